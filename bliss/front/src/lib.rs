@@ -1,0 +1,1 @@
+//! The BLISS front end: lexemes, macros, names and the bound tree.

@@ -1,0 +1,1 @@
+//! A language-neutral SSA intermediate representation.

@@ -1,0 +1,1 @@
+//! Warnings for the classic mistakes in BLISS.

@@ -1,0 +1,1 @@
+//! From the bound BLISS tree to IR.

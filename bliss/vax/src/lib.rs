@@ -1,0 +1,1 @@
+//! The VAX back end.

@@ -1,0 +1,1 @@
+//! What the five commands share at the edge: flags, messages and output files.

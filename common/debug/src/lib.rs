@@ -1,0 +1,1 @@
+//! One debug model, written as DST or DWARF.

@@ -1,0 +1,1 @@
+//! Exact VAX F, D, G and H floating point.

@@ -1,0 +1,1 @@
+//! VAX/VMS object, image and library files.

@@ -1,0 +1,1 @@
+//! The VAX instruction table, operand specifiers and disassembly.

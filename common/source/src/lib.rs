@@ -1,0 +1,1 @@
+//! Source text, VMS file specifications and diagnostics.

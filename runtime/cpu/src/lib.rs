@@ -1,0 +1,1 @@
+//! A user-mode VAX processor.

@@ -1,0 +1,1 @@
+//! VAX/VMS system definitions, from one table.

@@ -1,0 +1,1 @@
+//! The image activator and VMS system services, served from the host.

@@ -1,0 +1,5 @@
+//! The `asm32` command.
+
+fn main() -> std::process::ExitCode {
+    asm32::main(vms_system::FILES)
+}

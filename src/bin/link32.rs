@@ -1,0 +1,5 @@
+//! The `link32` command.
+
+fn main() -> std::process::ExitCode {
+    link32::main(vms_system::FILES)
+}
