@@ -1,0 +1,111 @@
+//! Writes line numbers. The DST counts listing lines, and maps those to the lines of source files.
+
+use super::kind;
+use super::output::{Body, Output, Relocatable};
+use crate::{Module, Row, SourceLine};
+
+/// Commands of a line-number record. A byte of 0 or below advances the PC by its negation.
+pub(super) mod command {
+    pub(crate) const ADVANCE_LONG: u8 = 17;
+    pub(crate) const ADD_LINES_BYTE: u8 = 2;
+    pub(crate) const SET_LINE_WORD: u8 = 9;
+    pub(crate) const SET_LINE_LONG: u8 = 20;
+    pub(crate) const SET_ADDRESS: u8 = 16;
+    pub(crate) const END_BYTE: u8 = 14;
+    pub(crate) const END_LONG: u8 = 21;
+}
+
+/// Commands of a source-correlation record.
+pub(super) mod source {
+    pub(crate) const DECLARE_FILE: u8 = 1;
+    pub(crate) const SELECT_FILE: u8 = 2;
+    pub(crate) const SET_RECORD_LONG: u8 = 3;
+    pub(crate) const SET_LINE_LONG: u8 = 5;
+    pub(crate) const MAP_LINES_WORD: u8 = 10;
+    pub(crate) const COUNT_FORM_FEEDS: u8 = 16;
+}
+
+/// The files lie end to end in the listing, so that the main file keeps its own line numbers.
+pub(super) struct Listing {
+    /// For each file, the listing lines before it and its own count of lines.
+    extents: Vec<(u32, u32)>,
+}
+
+impl Listing {
+    pub(super) fn new(module: &Module<Relocatable>) -> Self {
+        let mut counts = vec![0; module.files.len()];
+        for routine in &module.routines {
+            let calls = routine.locals.scopes.iter().filter_map(|scope| Some(scope.inlined.as_ref()?.1));
+            for SourceLine { file, line } in routine.rows.iter().map(|row| row.line).chain(calls) {
+                if let Some(count) = counts.get_mut(file as usize) {
+                    *count = line.max(*count);
+                }
+            }
+        }
+        let extents = counts
+            .into_iter()
+            .scan(0, |total, count| Some((std::mem::replace(total, *total + count), count)));
+        Self { extents: extents.collect() }
+    }
+
+    pub(super) fn has_files(&self) -> bool {
+        !self.extents.is_empty()
+    }
+
+    pub(super) fn line(&self, line: SourceLine) -> Option<u32> {
+        let (before, _) = self.extents.get(line.file as usize)?;
+        (line.line != 0).then_some(before + line.line)
+    }
+
+    pub(super) fn write_files(&self, files: &[String], output: &mut Output) {
+        let mut commands = Vec::new();
+        for ((number, name), &(before, count)) in (1..=u16::MAX).zip(files).zip(&self.extents) {
+            // All ones in the size and format fields tell DEC's debugger not to compare them.
+            let file = Body::new().byte(0).word(number).bytes(&[0; 8]).bytes(&[0xFF; 7]).name(name).name("");
+            commands.push(Body::new().byte(source::DECLARE_FILE).byte(file.len() as u8).then(file));
+            if number == 1 {
+                commands.push(Body::new().byte(source::COUNT_FORM_FEEDS));
+            }
+            commands.push(Body::new().byte(source::SELECT_FILE).word(number));
+            commands.push(Body::new().byte(source::SET_RECORD_LONG).long(1));
+            commands.push(Body::new().byte(source::SET_LINE_LONG).long(before + 1));
+            let runs = (0..count).step_by(u16::MAX.into()).map(|done| (count - done).min(u16::MAX.into()));
+            commands.extend(runs.map(|run| Body::new().byte(source::MAP_LINES_WORD).word(run as u16)));
+        }
+        output.commands(kind::SOURCE, commands);
+    }
+
+    /// A row with no line continues the line before it.
+    pub(super) fn write_rows(&self, rows: &[Row<Relocatable>], end: Relocatable, output: &mut Output) {
+        let mut starts: Vec<_> =
+            rows.iter().filter_map(|row| Some((row.address, self.line(row.line)?))).collect();
+        starts.dedup_by_key(|&mut (_, line)| line);
+        let Some(&(first, _)) = starts.first() else { return };
+
+        let mut commands = vec![Body::new().byte(command::SET_ADDRESS).address(first)];
+        let (mut offset, mut current) = (first.offset, None);
+        for (address, line) in starts {
+            // An advance adds one to the line before it takes effect.
+            commands.extend(move_to_line(current, line - 1));
+            commands.push(match address.offset - offset {
+                distance @ 0..=128 => Body::new().byte((distance as u8).wrapping_neg()),
+                distance => Body::new().byte(command::ADVANCE_LONG).long(distance),
+            });
+            (offset, current) = (address.offset, Some(line));
+        }
+        commands.push(match end.offset - offset {
+            length @ 0..=255 => Body::new().byte(command::END_BYTE).byte(length as u8),
+            length => Body::new().byte(command::END_LONG).long(length),
+        });
+        output.commands(kind::LINES, commands);
+    }
+}
+
+fn move_to_line(current: Option<u32>, line: u32) -> Option<Body> {
+    match (current.and_then(|current| line.checked_sub(current)), u16::try_from(line)) {
+        (Some(0), _) => None,
+        (Some(step @ 1..=255), _) => Some(Body::new().byte(command::ADD_LINES_BYTE).byte(step as u8)),
+        (_, Ok(line)) => Some(Body::new().byte(command::SET_LINE_WORD).word(line)),
+        (_, Err(_)) => Some(Body::new().byte(command::SET_LINE_LONG).long(line)),
+    }
+}
