@@ -170,6 +170,18 @@ impl Type {
         Type { shape: Shape::Scalar(Integer { bytes: 4, is_signed: true }), is_reference: false };
 }
 
+impl Integer {
+    pub(crate) fn name(self) -> String {
+        let unit = match self.bytes {
+            1 => "BYTE",
+            2 => "WORD",
+            4 => "LONG",
+            _ => "QUAD",
+        };
+        format!("{} {unit}", if self.is_signed { "SIGNED" } else { "UNSIGNED" })
+    }
+}
+
 impl Shape {
     pub fn size_in_bytes(&self) -> u32 {
         match self {

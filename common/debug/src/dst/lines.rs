@@ -1,29 +1,8 @@
 //! Writes line numbers. The DST counts listing lines, and maps those to the lines of source files.
 
-use super::kind;
+use super::codes::{command, kind, source};
 use super::output::{Body, Output, Relocatable};
 use crate::{Module, Row, SourceLine};
-
-/// Commands of a line-number record. A byte of 0 or below advances the PC by its negation.
-pub(super) mod command {
-    pub(crate) const ADVANCE_LONG: u8 = 17;
-    pub(crate) const ADD_LINES_BYTE: u8 = 2;
-    pub(crate) const SET_LINE_WORD: u8 = 9;
-    pub(crate) const SET_LINE_LONG: u8 = 20;
-    pub(crate) const SET_ADDRESS: u8 = 16;
-    pub(crate) const END_BYTE: u8 = 14;
-    pub(crate) const END_LONG: u8 = 21;
-}
-
-/// Commands of a source-correlation record.
-pub(super) mod source {
-    pub(crate) const DECLARE_FILE: u8 = 1;
-    pub(crate) const SELECT_FILE: u8 = 2;
-    pub(crate) const SET_RECORD_LONG: u8 = 3;
-    pub(crate) const SET_LINE_LONG: u8 = 5;
-    pub(crate) const MAP_LINES_WORD: u8 = 10;
-    pub(crate) const COUNT_FORM_FEEDS: u8 = 16;
-}
 
 /// The files lie end to end in the listing, so that the main file keeps its own line numbers.
 pub(super) struct Listing {
@@ -46,10 +25,6 @@ impl Listing {
             .into_iter()
             .scan(0, |total, count| Some((std::mem::replace(total, *total + count), count)));
         Self { extents: extents.collect() }
-    }
-
-    pub(super) fn has_files(&self) -> bool {
-        !self.extents.is_empty()
     }
 
     pub(super) fn line(&self, line: SourceLine) -> Option<u32> {

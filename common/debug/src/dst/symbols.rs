@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::codes::{kind, note, structure, value};
 use super::output::{Body, Output, Relocatable};
-use super::{kind, note, structure, value};
 use crate::{Block, Field, Integer, Place, Shape, Storage, Variable};
 
 #[derive(Default)]

@@ -1,9 +1,9 @@
 //! Writes one module's DST.
 
+use super::codes::{ENTERED_BY_JSB, LANGUAGE_BLISS, LANGUAGE_MACRO, kind, note, value};
 use super::lines::Listing;
 use super::output::{Body, Chunk, Output, Relocatable};
 use super::symbols::SymbolWriter;
-use super::{ENTERED_BY_JSB, LANGUAGE_BLISS, LANGUAGE_MACRO, kind, note, value};
 use crate::{Language, Module, Routine, Row, ScopeId, Variable};
 
 /// The DST of `module`, in order. The traceback chunks alone are a whole DST too.
@@ -93,13 +93,9 @@ impl Writer {
         let inlined = routine.locals.scopes[id.0 as usize].inlined.as_ref();
         let name = inlined.map_or("", |(name, _)| name);
         self.output.traceback(kind::BLOCK_BEGIN, Body::new().byte(0).address(address).name(name));
-        // Without -g the only blocks are inlined routines, and DEC's records say enough.
-        if self.listing.has_files() {
-            let call_line = inlined.and_then(|&(_, line)| self.listing.line(line)).unwrap_or(0);
-            let body =
-                Body::new().byte(note::SCOPE).long(id.0).byte(inlined.is_some().into()).long(call_line);
-            self.output.traceback(kind::NOTE, body);
-        }
+        let call_line = inlined.and_then(|&(_, line)| self.listing.line(line)).unwrap_or(0);
+        let body = Body::new().byte(note::SCOPE).long(id.0).byte(inlined.is_some().into()).long(call_line);
+        self.output.traceback(kind::NOTE, body);
     }
 
     fn names(&mut self, variables: &mut Vec<&Variable<Relocatable>>) {
