@@ -18,7 +18,17 @@ impl Float {
     /// The nearest value to text such as `-1.5`, `.25`, `3.` or `6.02E+23`. The exponent's letter is
     /// any of E, D, G and Q, in either case, and does not choose the format.
     pub fn parse(format: Format, text: impl AsRef<[u8]>) -> Result<Self, FloatError> {
-        let (negative, text) = split_sign(text.as_ref());
+        Self::parse_exactly(text.as_ref())?.round(format)
+    }
+
+    /// As [`Self::parse`], but rounds toward zero.
+    pub fn parse_truncated(format: Format, text: impl AsRef<[u8]>) -> Result<Self, FloatError> {
+        let exact = Self::parse_exactly(text.as_ref())?;
+        Exact { fraction: exact.fraction & !(u128::MAX >> format.precision()), ..exact }.round(format)
+    }
+
+    fn parse_exactly(text: &[u8]) -> Result<Exact, FloatError> {
+        let (negative, text) = split_sign(text);
         let (mantissa, exponent) = match text.iter().position(|byte| b"EDGQedgq".contains(byte)) {
             Some(letter) => (&text[..letter], parse_exponent(&text[letter + 1..])?),
             None => (text, 0),
@@ -32,7 +42,7 @@ impl Float {
             return Err(FloatError::Syntax);
         }
         let Some(first) = digits.iter().position(|&digit| digit != b'0') else {
-            return Ok(Self::zero(format));
+            return Ok(Exact::default());
         };
         let magnitude = exponent + whole.len() as i64 - first as i64;
         if magnitude.abs() > DECIMAL_RANGE {
@@ -40,7 +50,7 @@ impl Float {
         }
         let digits = &digits[first..digits.len().min(first + DECISIVE_DIGITS)];
         let integer = BigUint::parse_bytes(digits, 10).ok_or(FloatError::Syntax)?;
-        from_decimal(negative, integer, magnitude as i32 - digits.len() as i32).round(format)
+        Ok(from_decimal(negative, integer, magnitude as i32 - digits.len() as i32))
     }
 
     /// The fewest digits that read back as this value, and the power of ten of the first.

@@ -18,6 +18,7 @@ fn known_patterns() {
     assert_eq!(bits(Format::F, "1"), 0x4080);
     assert_eq!(bits(Format::F, "-0.1"), 0xCCCD_BECC);
     assert_eq!(bits(Format::D, "3.14159265358979323846"), 0x68C2_A221_0FDA_4149);
+    assert_eq!(Float::parse_truncated(Format::F, "-0.1").unwrap().to_bits(), 0xCCCC_BECC);
     assert_eq!(bits(Format::G, "1.0D0"), 0x4010);
     assert_eq!(bits(Format::H, ".15q+1"), 0x8000_4001);
     assert_eq!(Float::from_bits(Format::F, 0x8000), None);
