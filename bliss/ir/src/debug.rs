@@ -41,7 +41,7 @@ pub struct Variable {
     /// Its name.
     pub name: String,
     /// Its type.
-    pub ty: u32,
+    pub ty: vax_debug::Type,
     /// The scope that declares it.
     pub scope: ScopeId,
     /// Whether it is a parameter.
@@ -56,7 +56,7 @@ pub struct StaticVariable {
     /// Its name.
     pub name: String,
     /// Its type.
-    pub ty: u32,
+    pub ty: vax_debug::Type,
     /// The symbol that its address is relative to.
     pub symbol: SymbolId,
     /// Its offset from the symbol.

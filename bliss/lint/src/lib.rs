@@ -1,1 +1,47 @@
-//! Warnings for the classic mistakes in BLISS.
+//! Warnings about BLISS's classic mistakes, which the language itself allows.
+//!
+//! One walk over the tree notes what each expression's value is used for ([`roles`]). Most
+//! checks then look for a value that does not suit its use. A check stays silent when in doubt.
+
+mod arguments;
+mod evidence;
+mod extra_dot;
+mod low_bit;
+mod missing_dot;
+mod no_value;
+mod roles;
+mod unset;
+
+use bliss_front::tree::Module;
+use vms_source::Diagnostics;
+
+/// The identifier of each warning that [`check`] can give.
+pub const WARNINGS: &[&str] = &[
+    "argument-count",
+    "extra-dot",
+    "low-bit-test",
+    "missing-dot",
+    "missing-return-value",
+    "no-value",
+    "read-before-set",
+];
+
+/// Reports the likely mistakes of a module that has no errors, in source order.
+pub fn check(module: &Module, diagnostics: &mut Diagnostics) {
+    let uses = roles::collect(module);
+    let evidence = evidence::Evidence::gather(module, &uses);
+    let mut found = Vec::new();
+    for used in &uses {
+        let warnings = [
+            no_value::check(module, used),
+            missing_dot::check(module, &evidence, used),
+            extra_dot::check(module, &evidence, used),
+            low_bit::check(module, used),
+            arguments::check(module, &evidence, used),
+        ];
+        found.extend(warnings.into_iter().flatten());
+    }
+    unset::check(module, &mut found);
+    found.sort_by_key(|warning| warning.span.start);
+    diagnostics.extend(found);
+}
