@@ -11,6 +11,7 @@ mod render;
 mod search;
 mod spec;
 mod suggest;
+mod wildcard;
 
 pub use decode::{decode_text, latin1_to_string};
 pub use diagnostic::{Diagnostic, Diagnostics, Severity, WarningPolicy};
@@ -19,6 +20,7 @@ pub use render::MessageFormat;
 pub use search::{FileError, FileSearch, Location, SystemFiles, find_entry};
 pub use spec::{DirectoryStep, FileSpec};
 pub use suggest::suggest;
+pub use wildcard::matches_wildcard;
 
 use std::path::Path;
 

@@ -85,10 +85,10 @@ impl<'a> Library<'a> {
         Some(&self.entries[position])
     }
 
-    /// The module that defines this symbol.
-    pub fn find_symbol(&self, name: &str) -> Option<&Entry> {
-        let position = self.symbols.binary_search_by(|(symbol, _)| symbol.as_str().cmp(name)).ok()?;
-        Some(&self.entries[self.symbols[position].1])
+    /// The position in [`Self::entries`] of the module that defines this symbol.
+    pub fn position_defining(&self, name: &str) -> Option<usize> {
+        let found = self.symbols.binary_search_by(|(symbol, _)| symbol.as_str().cmp(name)).ok()?;
+        Some(self.symbols[found].1)
     }
 
     /// The indexed symbols, in order of name.

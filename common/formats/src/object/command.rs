@@ -1,6 +1,7 @@
 //! The commands of the linker's stack machine, which TIR, DBG and TBT records hold.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use crate::bytes::{Put, Reader};
 use crate::{Error, Result};
@@ -131,6 +132,79 @@ codes! {
         Rotate = 63 "OPR_ROT",
         /// Pops a b c; gives a if c is true, else b.
         Select = 64 "OPR_SEL",
+    }
+}
+
+impl Operator {
+    /// How many values it pops. All but `Nop` push one.
+    pub fn operand_count(self) -> usize {
+        match self {
+            Self::Nop => 0,
+            Self::Negate | Self::Complement => 1,
+            Self::Select => 3,
+            _ => 2,
+        }
+    }
+
+    /// The result for the operands in the order pushed. Those beyond its count are ignored.
+    pub fn apply(self, [a, b, c]: [u32; 3]) -> u32 {
+        match self {
+            Self::Nop => a,
+            Self::Add => a.wrapping_add(b),
+            Self::Subtract => a.wrapping_sub(b),
+            Self::Multiply => a.wrapping_mul(b),
+            Self::Divide if b == 0 => 0,
+            Self::Divide => (a as i32).wrapping_div(b as i32) as u32,
+            Self::And => a & b,
+            Self::Or => a | b,
+            Self::Xor => a ^ b,
+            Self::Negate => a.wrapping_neg(),
+            Self::Complement => !a,
+            Self::Shift if b as i32 >= 0 => a.unbounded_shl(b),
+            Self::Shift => (a as i32).unbounded_shr(b.wrapping_neg()) as u32,
+            Self::Rotate => a.rotate_left(b % 32),
+            Self::Select if c & 1 == 1 => a,
+            Self::Select => b,
+        }
+    }
+}
+
+impl Store {
+    /// The bytes that one store fills.
+    pub fn size(self) -> usize {
+        use Store::*;
+        match self {
+            SignedByte | UnsignedByte | Byte | ByteDisplacement | ShortLiteral => 1,
+            RepeatSignedByte | RepeatUnsignedByte | RepeatByte => 1,
+            SignedWord | UnsignedWord | Word | WordDisplacement => 2,
+            RepeatSignedWord | RepeatUnsignedWord | RepeatWord => 2,
+            Long | RepeatLong | LongDisplacement | Address | Relative => 4,
+            General => 5,
+        }
+    }
+
+    /// The numbers that fit.
+    pub fn range(self) -> RangeInclusive<i32> {
+        use Store::*;
+        match self {
+            ShortLiteral => 0..=63,
+            SignedByte | RepeatSignedByte | ByteDisplacement => -0x80..=0x7F,
+            UnsignedByte | RepeatUnsignedByte => 0..=0xFF,
+            Byte | RepeatByte => -0x80..=0xFF,
+            SignedWord | RepeatSignedWord | WordDisplacement => -0x8000..=0x7FFF,
+            UnsignedWord | RepeatUnsignedWord => 0..=0xFFFF,
+            Word | RepeatWord => -0x8000..=0xFFFF,
+            Long | RepeatLong | LongDisplacement | Address | Relative | General => i32::MIN..=i32::MAX,
+        }
+    }
+
+    /// Whether it pops a count first.
+    pub fn repeats(self) -> bool {
+        matches!(self as u8, 29..=31 | 35 | 36 | 39 | 40)
+    }
+
+    pub fn is_displacement(self) -> bool {
+        matches!(self, Self::ByteDisplacement | Self::WordDisplacement | Self::LongDisplacement)
     }
 }
 
