@@ -1,0 +1,140 @@
+//! Directives that speak of the module as a whole, or of its symbols.
+
+use vax_encode::Expr;
+use vms_formats::object::{LinkKind, LinkRequest, NAME_LIMIT};
+use vms_source::{Diagnostic, latin1_to_string};
+
+use super::data::Piece;
+use crate::Result;
+use crate::assembler::Assembler;
+use crate::symbols::Symbol;
+use crate::syntax::{Cursor, is_blank};
+
+/// As much of a title as DEC's assembler keeps.
+const LONGEST_TITLE: usize = 40;
+const LINK_QUALIFIERS: [&str; 4] = ["INCLUDE", "LIBRARY", "SELECTIVE_SEARCH", "SHAREABLE"];
+
+impl Assembler<'_> {
+    /// `.TITLE name comment`
+    pub(super) fn title(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
+        cursor.mark();
+        let name = cursor.take_while(|byte| byte.is_ascii_graphic() && !b",;".contains(&byte));
+        if name.is_empty() {
+            return Err(cursor.expected("the module's name"));
+        }
+        self.header.name = Some(latin1_to_string(&name[..name.len().min(NAME_LIMIT)]).to_ascii_uppercase());
+        cursor.take_while(|byte| is_blank(byte) || byte == b',');
+        let title = cursor.take_rest();
+        self.header.title = latin1_to_string(title[..title.len().min(LONGEST_TITLE)].trim_ascii_end());
+        Ok(())
+    }
+
+    /// `.IDENT /version/`
+    pub(super) fn ident(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
+        self.header.ident = Some(self.short_string(cursor)?.to_ascii_uppercase());
+        Ok(())
+    }
+
+    /// `.OBJECT_NAME name, /spelling/`
+    pub(super) fn object_name(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
+        let name = cursor.name("the name of a symbol, a psect or the module")?;
+        cursor.expect(b',')?;
+        let spelling = self.short_string(cursor)?;
+        self.header.object_names.insert(name.to_string(), spelling);
+        Ok(())
+    }
+
+    /// A string for a name in the object.
+    fn short_string(&mut self, cursor: &mut Cursor<'_>) -> Result<String> {
+        let start = cursor.mark();
+        let mut text = Vec::new();
+        for piece in self.string(cursor)? {
+            match piece {
+                Piece::Characters(characters) => text.extend(characters),
+                Piece::Byte(Expr::Constant(byte), _) => text.push(byte as u8),
+                Piece::Byte(_, span) => {
+                    return Err(Diagnostic::error("value-not-known", "this must be a constant").at(span));
+                }
+            }
+        }
+        if text.len() > NAME_LIMIT {
+            self.context.report(cursor.warning(
+                start,
+                "long-name",
+                format!("this is cut to {NAME_LIMIT} characters"),
+            ));
+        }
+        Ok(latin1_to_string(&text[..text.len().min(NAME_LIMIT)]))
+    }
+
+    /// `.END [main]`
+    pub(super) fn end(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
+        self.reader.stop();
+        let start = cursor.mark();
+        if !cursor.at_end() {
+            self.header.transfer = Some((self.expression(cursor)?, cursor.span(start)));
+        }
+        Ok(())
+    }
+
+    /// `.GLOBAL`, `.EXTERNAL`, `.WEAK` or `.DEBUG`, and a list of symbols.
+    pub(super) fn declare(&mut self, cursor: &mut Cursor<'_>, mark: fn(&mut Symbol)) -> Result<()> {
+        loop {
+            let symbol = self.symbol_name(cursor)?;
+            mark(&mut self.symbols[symbol.id]);
+            cursor.eat(b',');
+            if cursor.at_end() {
+                return Ok(());
+            }
+        }
+    }
+
+    /// `.LINK "file" [/qualifier ...], ...`
+    pub(super) fn link(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
+        loop {
+            let file = latin1_to_string(cursor.delimited()?);
+            let mut request = LinkRequest {
+                kind: LinkKind::Object,
+                selective: false,
+                search: false,
+                file,
+                modules: Vec::new(),
+            };
+            while cursor.eat(b'/') {
+                link_qualifier(cursor, &mut request)?;
+            }
+            if !request.modules.is_empty() {
+                request.search = request.kind == LinkKind::ObjectLibrary;
+                request.kind = LinkKind::Include;
+            }
+            self.header.link_requests.push(request);
+            if !cursor.eat(b',') {
+                return Ok(());
+            }
+        }
+    }
+}
+
+/// A qualifier may be shortened as long as it stays unique.
+fn link_qualifier(cursor: &mut Cursor<'_>, request: &mut LinkRequest) -> Result<()> {
+    let before = *cursor;
+    let word = cursor.name("a qualifier")?;
+    let matching: Vec<_> =
+        LINK_QUALIFIERS.into_iter().filter(|name| name.starts_with(word.as_str())).collect();
+    match matching[..] {
+        ["LIBRARY"] => request.kind = LinkKind::ObjectLibrary,
+        ["SHAREABLE"] => request.kind = LinkKind::Shareable,
+        ["SELECTIVE_SEARCH"] => request.selective = true,
+        ["INCLUDE"] => {
+            cursor.expect(b'=')?;
+            let is_list = cursor.eat(b'(');
+            request.modules.push(cursor.name("a module's name")?.to_string());
+            while is_list && !cursor.eat(b')') {
+                cursor.expect(b',')?;
+                request.modules.push(cursor.name("a module's name")?.to_string());
+            }
+        }
+        _ => return Err(before.expected(&format!("one of {}", LINK_QUALIFIERS.join(", ")))),
+    }
+    Ok(())
+}
