@@ -103,6 +103,11 @@ impl<'a> Library<'a> {
 
     /// Reads every module.
     pub fn members(&self) -> Result<Vec<Member>> {
+        self.members_of(&self.entries)
+    }
+
+    /// Reads the modules of some of this library's entries, none of which may be given twice.
+    pub fn members_of<'e>(&self, entries: impl IntoIterator<Item = &'e Entry>) -> Result<Vec<Member>> {
         // Modules that share records would let a small file ask for any amount of memory.
         let mut allowance = self.file.len().saturating_mul(if self.expander.is_some() { 8 } else { 1 });
         let read = |entry| {
@@ -112,7 +117,7 @@ impl<'a> Library<'a> {
                 allowance.checked_sub(size).ok_or_else(|| Error::new("the library's modules overlap"))?;
             Ok(member)
         };
-        self.entries.iter().map(read).collect()
+        entries.into_iter().map(read).collect()
     }
 
     fn read_member(&self, entry: &Entry) -> Result<Member> {
