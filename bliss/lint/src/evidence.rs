@@ -1,40 +1,85 @@
 //! What the whole module shows about each name, gathered before any one use is judged.
 
 use bliss_front::tree::{
-    Action, BinaryOp, Bits, Builtin, ExprId, ExprKind, Module, Routine, Storage, SymbolId, SymbolKind,
+    Action, BinaryOp, Bits, Builtin, ExprId, ExprKind, ExternalKind, Module, Place, PlaceForm, Routine,
+    Shape, Storage, SymbolId, SymbolKind,
 };
 use rustc_hash::FxHashMap;
 
+use crate::datum::{Datum, FieldKey, Kind};
 use crate::roles::{Role, Use};
 
+/// What is done with a variable or a field.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Facts {
-    /// How often the name's own storage is fetched, is assigned, and has its address used.
     pub(crate) fetches: u32,
     pub(crate) assignments: u32,
     pub(crate) address_uses: u32,
     /// How many of the assignments store what cannot be an address.
     pub(crate) numbers_assigned: u32,
-    /// Whether it starts with a value that may be an address, from INITIAL or as a loop's index.
-    pub(crate) given_first_value: bool,
-    /// Whether its contents are used as an address, and as what cannot be one.
-    pub(crate) used_as_pointer: bool,
-    pub(crate) used_as_number: bool,
+    /// Whether it starts with a value, from INITIAL or as a loop's index.
+    pub(crate) initialised: bool,
+    /// Whether that value may be an address.
+    pub(crate) initialised_at_run_time: bool,
+    pub(crate) holds: Holds,
+    /// The position of the last mention among the module's uses.
+    pub(crate) last_mention: usize,
     /// For a routine: whether it looks at its actuals in some other way than by its formals.
     pub(crate) reads_argument_list: bool,
+}
+
+/// What the uses of some contents show them to be.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Holds {
+    pub(crate) number: bool,
+    /// The address of a scalar.
+    pub(crate) scalar_address: bool,
+    /// The address of a structure or of text.
+    pub(crate) aggregate_address: bool,
+}
+
+/// What the calls of one routine pass in one position, or the assignments store in one place.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Received {
+    /// The addresses of scalars and of fields.
+    pub(crate) scalar_addresses: u32,
+    pub(crate) aggregate_addresses: u32,
+    /// What is fetched or computed.
+    pub(crate) values: u32,
+    /// What cannot be an address, other than 0.
+    pub(crate) numbers: u32,
+}
+
+/// Something that takes values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Receiver<'a> {
+    Parameter(&'a str, usize),
+    Variable(SymbolId),
+    Field(&'a str, FieldKey),
 }
 
 pub(crate) struct Evidence<'a> {
     module: &'a Module,
     facts: Vec<Facts>,
+    /// By the name of the segment, since a module tends to call the same thing by the same name.
+    fields: FxHashMap<(&'a str, FieldKey), Facts>,
+    received: FxHashMap<Receiver<'a>, Received>,
     routines: FxHashMap<SymbolId, &'a Routine>,
 }
 
 impl<'a> Evidence<'a> {
     pub(crate) fn gather(module: &'a Module, uses: &[Use]) -> Self {
-        let routines = module.routines.iter().map(|routine| (routine.symbol, routine)).collect();
-        let mut evidence = Self { module, facts: vec![Facts::default(); module.symbols.len()], routines };
-        uses.iter().for_each(|used| evidence.note(used));
+        let mut evidence = Self {
+            module,
+            facts: vec![Facts::default(); module.symbols.len()],
+            fields: FxHashMap::default(),
+            received: FxHashMap::default(),
+            routines: module.routines.iter().map(|routine| (routine.symbol, routine)).collect(),
+        };
+        for (position, used) in uses.iter().enumerate() {
+            evidence.note(position, used);
+            evidence.note_received(used);
+        }
         evidence
     }
 
@@ -42,38 +87,91 @@ impl<'a> Evidence<'a> {
         &self.facts[symbol.index()]
     }
 
+    pub(crate) fn about(&self, datum: Datum) -> Facts {
+        match (datum.kind, datum.symbol) {
+            (Kind::Field(key), _) => {
+                self.fields.get(&(self.segment_name(datum), key)).copied().unwrap_or_default()
+            }
+            (Kind::Element | Kind::Aggregate, _) | (_, None) => Facts::default(),
+            (_, Some(symbol)) => *self.of(symbol),
+        }
+    }
+
+    /// What receives the value of an expression in a role.
+    pub(crate) fn receiver(&self, role: Role) -> Option<Receiver<'a>> {
+        match role {
+            Role::Actual { target, position } => {
+                Some(Receiver::Parameter(&self.module[name_of(self.module, target)?].name, position))
+            }
+            Role::Stored(place) => {
+                let datum = Datum::at(self.module, &place)?;
+                match datum.kind {
+                    Kind::Field(key) => Some(Receiver::Field(self.segment_name(datum), key)),
+                    Kind::Element | Kind::Aggregate => None,
+                    _ => datum.symbol.map(Receiver::Variable),
+                }
+            }
+            _ => None,
+        }
+    }
+
+    pub(crate) fn received(&self, role: Role) -> Received {
+        self.receiver(role).and_then(|receiver| self.received.get(&receiver)).copied().unwrap_or_default()
+    }
+
+    pub(crate) fn routine(&self, symbol: SymbolId) -> &'a Routine {
+        self.routines[&symbol]
+    }
+
     /// The routine of this module that an expression names.
     pub(crate) fn definition(&self, target: ExprId) -> Option<&'a Routine> {
         self.routines.get(&name_of(self.module, target)?).copied()
     }
 
-    fn note(&mut self, used: &Use) {
+    fn segment_name(&self, datum: Datum) -> &'a str {
+        datum.symbol.map_or("", |symbol| &self.module[symbol].name)
+    }
+
+    fn facts_of(&mut self, datum: Datum) -> Option<&mut Facts> {
+        match datum.kind {
+            Kind::Field(key) => Some(self.fields.entry((self.segment_name(datum), key)).or_default()),
+            Kind::Element | Kind::Aggregate => None,
+            _ => Some(&mut self.facts[datum.symbol?.index()]),
+        }
+    }
+
+    fn note(&mut self, position: usize, used: &Use) {
         let module = self.module;
         match &module[used.expr].kind {
-            ExprKind::Name(symbol) => self.note_name(*symbol, used),
+            ExprKind::Name(symbol) => self.note_name(*symbol, position, used),
+            ExprKind::Field(place) => {
+                if let Some(facts) = Datum::at(module, place).and_then(|datum| self.facts_of(datum)) {
+                    facts.address_uses += 1;
+                }
+            }
             ExprKind::Fetch(place) => {
-                let Some(symbol) = name_of(module, place.address) else { return };
-                let facts = &mut self.facts[symbol.index()];
-                match used.role {
-                    Role::Fetched | Role::Assigned | Role::Base | Role::Text { .. } | Role::Called => {
-                        facts.used_as_pointer = true;
-                    }
-                    Role::Number | Role::Test => facts.used_as_number = true,
-                    _ => {}
+                if let Some(facts) = Datum::at(module, place).and_then(|datum| self.facts_of(datum)) {
+                    facts.fetches += 1;
+                    facts.holds.note(module, place, used.role);
                 }
             }
             ExprKind::Assign(place, value) => {
-                if let Some(symbol) = name_of(module, place.address)
-                    && is_number(module, *value, symbol)
-                {
-                    self.facts[symbol.index()].numbers_assigned += 1;
+                let is_number = is_number(module, *value) || is_step(module, *value, place);
+                if let Some(facts) = Datum::at(module, place).and_then(|datum| self.facts_of(datum)) {
+                    facts.assignments += 1;
+                    facts.numbers_assigned += u32::from(is_number);
                 }
             }
-            ExprKind::Count(count) => self.facts[count.index.index()].given_first_value = true,
+            ExprKind::Count(count) => {
+                let facts = &mut self.facts[count.index.index()];
+                (facts.initialised, facts.initialised_at_run_time) = (true, true);
+            }
             ExprKind::Block(block) => {
                 for action in &block.actions {
                     if let Action::Allocate { symbol, initial: Some(initial) } = action {
-                        self.facts[symbol.index()].given_first_value = !initial.stores.is_empty();
+                        let facts = &mut self.facts[symbol.index()];
+                        (facts.initialised, facts.initialised_at_run_time) =
+                            (true, !initial.stores.is_empty());
                     }
                 }
             }
@@ -91,34 +189,76 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    fn note_name(&mut self, symbol: SymbolId, used: &Use) {
+    fn note_name(&mut self, symbol: SymbolId, position: usize, used: &Use) {
         const AP: Storage = Storage::MachineRegister(12);
+        let is_address_use = !matches!(used.role, Role::Fetched | Role::Assigned);
         let facts = &mut self.facts[symbol.index()];
-        match used.role {
-            Role::Fetched => facts.fetches += 1,
-            Role::Assigned => facts.assignments += 1,
-            _ => facts.address_uses += 1,
-        }
+        facts.address_uses += u32::from(is_address_use);
+        facts.last_mention = position;
         let reads_list = match storage_of(self.module, symbol) {
             Some(AP) => true,
-            Some(Storage::Formal) => !matches!(used.role, Role::Fetched | Role::Assigned),
+            Some(Storage::Formal) => is_address_use,
             _ => false,
         };
         self.facts[used.routine.index()].reads_argument_list |= reads_list;
     }
+
+    fn note_received(&mut self, used: &Use) {
+        let Some(receiver) = self.receiver(used.role) else { return };
+        let (module, received) = (self.module, self.received.entry(receiver).or_default());
+        match (Datum::of(module, used.expr).map(|datum| datum.kind), &module[used.expr].kind) {
+            (Some(Kind::Aggregate | Kind::Element), _) => received.aggregate_addresses += 1,
+            (Some(_), _) | (None, ExprKind::Ref(_)) => received.scalar_addresses += 1,
+            (None, ExprKind::Const(0)) => {}
+            _ if is_number(module, used.expr) => received.numbers += 1,
+            (None, ExprKind::Name(_)) => received.aggregate_addresses += 1,
+            (None, ExprKind::Fetch(_) | ExprKind::Binary(..) | ExprKind::Call(_) | ExprKind::Const(_)) => {
+                received.values += 1;
+            }
+            _ => {}
+        }
+    }
 }
 
-/// Whether a value assigned to `variable` cannot be an address, if the variable's own value is none.
-fn is_number(module: &Module, value: ExprId, variable: SymbolId) -> bool {
-    let is_small =
-        |expr: ExprId| matches!(module[expr].kind, ExprKind::Const(number) if is_below_memory(number));
-    match &module[value].kind {
-        ExprKind::Binary(BinaryOp::Compare(..) | BinaryOp::Mod, ..) => true,
-        ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, left, right) => {
-            is_small(*right) && contents_of(module, *left) == Some(variable)
+impl Holds {
+    fn note(&mut self, module: &Module, fetched: &Place, role: Role) {
+        match role {
+            _ if fetched.form == PlaceForm::ImplicitRef => self.aggregate_address = true,
+            Role::Fetched | Role::Assigned => self.scalar_address = true,
+            Role::Text { .. } | Role::Called => self.aggregate_address = true,
+            Role::Bound(name) if !module[name].name.is_empty() => match &module[name].shape {
+                Shape::Structure(shape) if !shape.is_ref => self.aggregate_address = true,
+                _ => self.scalar_address = true,
+            },
+            Role::Number | Role::Test => self.number = true,
+            Role::Compared { other, .. } if is_number(module, other) => {
+                self.number |= !matches!(module[other].kind, ExprKind::Const(0 | -1));
+            }
+            _ => {}
         }
-        _ => is_small(value),
     }
+}
+
+/// Whether a value cannot be an address.
+pub(crate) fn is_number(module: &Module, value: ExprId) -> bool {
+    match &module[value].kind {
+        ExprKind::Const(number) => is_below_memory(*number),
+        ExprKind::Binary(BinaryOp::Compare(..) | BinaryOp::Mod, ..) => true,
+        ExprKind::Fetch(place) => matches!(place.size, Bits::Const(..=16)),
+        ExprKind::Name(symbol) => {
+            matches!(&module[*symbol].kind, SymbolKind::External(external) if matches!(external.kind, ExternalKind::Literal { .. }))
+        }
+        _ => false,
+    }
+}
+
+/// Whether a value is the contents of a variable, plus or minus a number.
+fn is_step(module: &Module, value: ExprId, variable: &Place) -> bool {
+    let ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, left, right) = module[value].kind else {
+        return false;
+    };
+    is_number(module, right)
+        && contents_of(module, left).is_some_and(|name| Some(name) == name_of(module, variable.address))
 }
 
 /// VMS maps nothing in the first page.

@@ -56,7 +56,7 @@ fn non_address(module: &Module, evidence: &Evidence, address: ExprId) -> Option<
             let only_numbers = facts.assignments > 0
                 && facts.numbers_assigned == facts.assignments
                 && facts.address_uses == 0;
-            (is_own_local && only_numbers && !facts.given_first_value).then(|| {
+            (is_own_local && only_numbers && !facts.initialised_at_run_time).then(|| {
                 (
                     format!("the contents of {}, which only ever holds small numbers", module[variable].name),
                     ONE_DOT_LESS,

@@ -4,6 +4,7 @@
 //! checks then look for a value that does not suit its use. A check stays silent when in doubt.
 
 mod arguments;
+mod datum;
 mod evidence;
 mod extra_dot;
 mod low_bit;

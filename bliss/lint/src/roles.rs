@@ -2,7 +2,7 @@
 
 use bliss_front::tree::{
     Action, BinaryOp, Bits, Block, Builtin, BuiltinCall, Call, CountLoop, ExprId, ExprKind, Module, Order,
-    Place, Relation, Select, SelectLabel, SymbolId, SymbolKind, UnaryOp,
+    Place, Select, SelectLabel, SymbolId, SymbolKind, UnaryOp,
 };
 
 /// One expression that control can reach.
@@ -29,11 +29,10 @@ pub(crate) enum Role {
     /// An operand of `+` or `-`.
     Summed {
         other: ExprId,
-        subtracted: bool,
+        in_address: bool,
     },
     Compared {
         other: ExprId,
-        relation: Relation,
         order: Order,
     },
     /// The address in a fetch.
@@ -160,15 +159,17 @@ impl Walk<'_> {
     }
 
     fn binary(&mut self, op: BinaryOp, left: ExprId, right: ExprId, role: Role) {
-        let role_beside = |other, on_right: bool| match op {
-            BinaryOp::Add => Role::Summed { other, subtracted: false },
-            BinaryOp::Subtract => Role::Summed { other, subtracted: on_right },
+        let role_beside = |other| match op {
+            BinaryOp::Add | BinaryOp::Subtract => Role::Summed {
+                other,
+                in_address: matches!(role, Role::Fetched | Role::Assigned | Role::Base),
+            },
             BinaryOp::Multiply | BinaryOp::Divide | BinaryOp::Mod | BinaryOp::Shift => Role::Number,
             BinaryOp::And | BinaryOp::Or | BinaryOp::Xor | BinaryOp::Eqv => boolean_operand(role),
-            BinaryOp::Compare(relation, order) => Role::Compared { other, relation, order },
+            BinaryOp::Compare(_, order) => Role::Compared { other, order },
         };
-        self.visit(left, role_beside(right, false));
-        self.visit(right, role_beside(left, true));
+        self.visit(left, role_beside(right));
+        self.visit(right, role_beside(left));
     }
 
     fn block(&mut self, block: &Block, role: Role) {
@@ -208,7 +209,7 @@ impl Walk<'_> {
 
     fn select(&mut self, select: &Select, role: Role) {
         let labels = || select.arms.iter().flat_map(|arm| &arm.labels);
-        let compared = |other| Role::Compared { other, relation: Relation::Eql, order: select.order };
+        let compared = |other| Role::Compared { other, order: select.order };
         let first_value = labels().find_map(|label| match *label {
             SelectLabel::Value(value) | SelectLabel::Range(value, _) => Some(value),
             SelectLabel::Otherwise | SelectLabel::Always => None,
@@ -233,7 +234,7 @@ impl Walk<'_> {
     fn count(&mut self, count: &CountLoop, role: Role) {
         // A loop may run over addresses, and then both of its bounds are addresses.
         let bound_beside = |other: Option<ExprId>| match other {
-            Some(other) => Role::Compared { other, relation: Relation::Leq, order: count.order },
+            Some(other) => Role::Compared { other, order: count.order },
             None => Role::Other,
         };
         count.from.iter().for_each(|&from| self.visit(from, bound_beside(count.to)));
