@@ -18,7 +18,7 @@ pub enum ExprKind {
     Const(i32),
     /// A name's value: the address of data or of a routine, the value of a BIND name or of an
     /// external literal. A register's name occurs only as the address of a [`Place`] or as an
-    /// actual of a machine-specific function.
+    /// actual of a machine-specific function, or as the pointer of CH$RCHAR_A and its kin.
     Name(SymbolId),
     /// A field or structure reference that is neither fetched nor stored. Its value is
     /// `address + position / 8`.

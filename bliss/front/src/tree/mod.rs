@@ -154,7 +154,7 @@ pub struct PsectAttributes {
 }
 
 /// How code refers to a static name (manual 9.13).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub enum AddressingMode {
     General,
     Absolute,
@@ -163,7 +163,7 @@ pub enum AddressingMode {
 }
 
 /// A calling convention (manual 13.3). Register sets are masks: bit n stands for Rn.
-#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Linkage {
     pub name: String,
     pub kind: LinkageKind,
@@ -180,7 +180,7 @@ pub struct Linkage {
     pub not_used: u16,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub enum LinkageKind {
     Call,
     Jsb,

@@ -1,0 +1,304 @@
+//! Making expression nodes, with constants folded (manual chapter 7).
+
+use std::ops::RangeInclusive;
+
+use vms_source::{Diagnostic, Span};
+
+use super::{Checking, Mode, Parse, Parser, Reported};
+use crate::limits;
+use crate::tree::{
+    Action, BinaryOp, Bits, Block, Expr, ExprId, ExprKind, LinkValue, Order, Place, PlaceForm, Storage,
+    SymbolId, SymbolKind, UnaryOp, Visibility,
+};
+
+impl ExprId {
+    /// What stands for a faulty expression, and for a formal in a structure's definition.
+    pub(crate) const FAULTY: ExprId = ExprId(0);
+}
+
+/// An expression whose context is not known yet. A name, a field reference or a structure
+/// reference is a place, with its own size and sign, until something takes its value.
+#[derive(Clone, Copy)]
+pub(super) enum Term {
+    Value(ExprId),
+    Place(Place, Span),
+}
+
+impl Term {
+    pub(super) const FAULTY: Term = Term::Value(ExprId::FAULTY);
+
+    pub(super) fn is_volatile(self) -> bool {
+        matches!(self, Term::Place(place, _) if place.volatile)
+    }
+
+    /// The term as the operand of a fetch or the target of a store.
+    pub(super) fn place(self) -> Place {
+        match self {
+            Term::Place(place, _) => place,
+            Term::Value(address) => fullword_at(address, PlaceForm::Plain),
+        }
+    }
+}
+
+pub(super) fn fullword_at(address: ExprId, form: PlaceForm) -> Place {
+    Place { address, position: Bits::Const(0), size: Bits::Const(32), signed: false, volatile: false, form }
+}
+
+impl Parser<'_> {
+    pub(super) fn node(&mut self, kind: ExprKind, span: Span) -> ExprId {
+        let mut height = 0;
+        kind.for_each_child(|child| height = height.max(self.tables.heights[child.index()] + 1));
+        if height > limits::TREE_HEIGHT {
+            let message = format!("this expression is more than {} operators deep", limits::TREE_HEIGHT);
+            self.give_up(Diagnostic::error("nesting-depth", message).at(self.cursor.last));
+            return ExprId::FAULTY;
+        }
+        self.tables.heights.push(height);
+        self.module.exprs.push(Expr { kind, span });
+        ExprId(self.module.exprs.len() as u32 - 1)
+    }
+
+    pub(super) fn const_node(&mut self, value: i32, span: Span) -> ExprId {
+        self.node(ExprKind::Const(value), span)
+    }
+
+    pub(super) fn unary(&mut self, op: UnaryOp, operand: ExprId, span: Span) -> ExprId {
+        match self.module.constant(operand) {
+            Some(value) => self.const_node(op.fold(value), span),
+            None if operand == ExprId::FAULTY => operand,
+            None => self.node(ExprKind::Unary(op, operand), span),
+        }
+    }
+
+    pub(super) fn binary(&mut self, op: BinaryOp, left: ExprId, right: ExprId, span: Span) -> ExprId {
+        if left == ExprId::FAULTY || right == ExprId::FAULTY {
+            return ExprId::FAULTY;
+        }
+        let constants = self.module.constant(left).zip(self.module.constant(right));
+        let operands = constants.or_else(|| self.related_addresses(op, left, right));
+        if let Some(value) = operands.and_then(|(left, right)| op.fold(left, right)) {
+            return self.const_node(value, span);
+        }
+        match (op, self.module.constant(right)) {
+            (BinaryOp::Divide | BinaryOp::Mod, Some(0)) if !self.mode.constant && !self.mode.unevaluated => {
+                self.warn("division-by-zero", span, "this divides by zero");
+            }
+            // The general formulas of structures are full of these.
+            (BinaryOp::Add, Some(0)) | (BinaryOp::Multiply, Some(1)) if self.cursor.is_replaying() => {
+                return left;
+            }
+            _ => {}
+        }
+        self.node(ExprKind::Binary(op, left, right), span)
+    }
+
+    /// For a difference or comparison of addresses with one base, their offsets from it.
+    fn related_addresses(&self, op: BinaryOp, left: ExprId, right: ExprId) -> Option<(i32, i32)> {
+        if !matches!(op, BinaryOp::Subtract | BinaryOp::Compare(_, Order::Address)) {
+            return None;
+        }
+        let address = |expr| match self.module.link_value(expr)? {
+            LinkValue::Symbol { symbol, offset } => Some((symbol, offset)),
+            _ => None,
+        };
+        let ((right, mut right_offset), (left, mut left_offset)) = (address(right)?, address(left)?);
+        if left != right {
+            let (SymbolKind::Static(left), SymbolKind::Static(right)) =
+                (&self.module[left].kind, &self.module[right].kind)
+            else {
+                return None;
+            };
+            if left.psect != right.psect {
+                return None;
+            }
+            left_offset = left_offset.wrapping_add(left.offset? as i32);
+            right_offset = right_offset.wrapping_add(right.offset? as i32);
+        }
+        // Offsets may be negative, and the comparison is unsigned.
+        Some((left_offset ^ i32::MIN, right_offset ^ i32::MIN))
+    }
+
+    pub(super) fn fetch(&mut self, place: Place, span: Span) -> ExprId {
+        if place.address == ExprId::FAULTY { place.address } else { self.node(ExprKind::Fetch(place), span) }
+    }
+
+    pub(super) fn bits(&self, expr: ExprId) -> Bits {
+        self.module.constant(expr).map_or(Bits::Computed(expr), Bits::Const)
+    }
+
+    /// The value of a term: for a place, its address (manual 11.2.4).
+    pub(super) fn value(&mut self, term: Term) -> ExprId {
+        let Term::Place(place, span) = term else { return self.unchecked_value(term) };
+        if self.mode.unevaluated {
+            return self.unchecked_value(term);
+        }
+        if let Some(register) = self.register_named(place.address) {
+            let name = &self.module[register].name;
+            let diagnostic =
+                Diagnostic::error("register-address", format!("the register {name} has no address"))
+                    .at(span)
+                    .help(format!("write .{name} for its contents, or declare it LOCAL"));
+            self.report(diagnostic);
+            return ExprId::FAULTY;
+        }
+        match (place.position, place.size) {
+            (Bits::Const(0), Bits::Const(_)) => {}
+            (Bits::Const(position), Bits::Const(_)) if position % 8 == 0 => {
+                self.not_transportable(
+                    Checking::Subset,
+                    span,
+                    "the address of a field whose position is not 0",
+                );
+            }
+            _ => {
+                let message = "this field has no address, for it may not start at a byte";
+                let diagnostic = Diagnostic::warning("field-address", message).at(span);
+                self.report(diagnostic.help("put a dot before it to fetch the field"));
+            }
+        }
+        self.unchecked_value(term)
+    }
+
+    /// The value of a term that may be a register or a field of any position.
+    pub(super) fn unchecked_value(&mut self, term: Term) -> ExprId {
+        let (place, span) = match term {
+            Term::Value(expr) => return expr,
+            Term::Place(place, span) => (place, span),
+        };
+        match (self.module.constant(place.address), place.position, place.size) {
+            _ if place.form == PlaceForm::Plain || place.address == ExprId::FAULTY => place.address,
+            (Some(address), Bits::Const(position), Bits::Const(_)) if position % 8 == 0 => {
+                self.const_node(address.wrapping_add(position / 8), span)
+            }
+            _ => self.node(ExprKind::Field(place), span),
+        }
+    }
+
+    pub(super) fn register_named(&self, expr: ExprId) -> Option<SymbolId> {
+        let ExprKind::Name(symbol) = self.module[expr].kind else { return None };
+        match self.module[symbol].kind {
+            SymbolKind::Temporary {
+                storage: Storage::Local | Storage::StackLocal | Storage::Formal, ..
+            } => None,
+            SymbolKind::Temporary { .. } => Some(symbol),
+            _ => None,
+        }
+    }
+
+    /// A leaf with the value of `expr`, which can be used many times; `setup` gains what
+    /// computes it once.
+    pub(super) fn share(&mut self, expr: ExprId, setup: &mut Vec<Action>) -> ExprId {
+        let Expr { kind, span } = &self.module[expr];
+        if matches!(kind, ExprKind::Null | ExprKind::Const(_) | ExprKind::Name(_)) {
+            return expr;
+        }
+        let (span, value) = (*span, self.module.link_value(expr));
+        let is_computed = value.is_none();
+        let kind = SymbolKind::Bind { value, routine: None, visibility: Visibility::Module };
+        let symbol = self.add_symbol(String::new(), span, kind);
+        self.module[symbol].used = true;
+        self.module[symbol].routine = self.routine.as_ref().map(|routine| routine.symbol);
+        if is_computed {
+            setup.push(Action::Bind { symbol, value: expr });
+        }
+        self.node(ExprKind::Name(symbol), span)
+    }
+
+    /// `value`, computed after `setup`.
+    pub(super) fn after(&mut self, setup: Vec<Action>, value: ExprId, span: Span) -> ExprId {
+        if setup.is_empty() || value == ExprId::FAULTY {
+            return value;
+        }
+        let block = Block { actions: setup, value: Some(value), symbols: Vec::new(), end: span };
+        self.node(ExprKind::Block(Box::new(block)), span)
+    }
+
+    /// A compile-time constant expression, which is `what` to its context.
+    pub(crate) fn constant(&mut self, what: &str) -> Parse<i32> {
+        self.constant_in(what, i32::MIN..=i32::MAX)
+    }
+
+    pub(crate) fn constant_in(&mut self, what: &str, range: RangeInclusive<i32>) -> Parse<i32> {
+        let start = self.peek().span;
+        let expr = self.in_mode(Mode { constant: true, ..self.mode }, Self::expression)?;
+        let span = self.since(start);
+        if expr == ExprId::FAULTY && self.mode.defining_structure {
+            return Ok(1.clamp(*range.start(), *range.end()));
+        }
+        let value = self.constant_value(expr, span, what)?;
+        self.check_range(value, range, span, what)
+    }
+
+    pub(super) fn constant_value(&mut self, expr: ExprId, span: Span, what: &str) -> Parse<i32> {
+        self.module.constant(expr).ok_or_else(|| self.not_constant(expr, span, what, "compile-time"))
+    }
+
+    pub(super) fn link_constant(&mut self, expr: ExprId, what: &str) -> Parse<LinkValue> {
+        let span = self.module[expr].span;
+        self.module.link_value(expr).ok_or_else(|| self.not_constant(expr, span, what, "link-time"))
+    }
+
+    pub(super) fn check_range(
+        &mut self,
+        value: i32,
+        range: RangeInclusive<i32>,
+        span: Span,
+        what: &str,
+    ) -> Parse<i32> {
+        if range.contains(&value) {
+            return Ok(value);
+        }
+        let message = match range.into_inner() {
+            (0, i32::MAX) => format!("{what} is {value}, and cannot be negative"),
+            (low, high) if low == high => format!("{what} is {value}, and must be {low}"),
+            (low, high) => format!("{what} is {value}, and must be from {low} to {high}"),
+        };
+        Err(self.error("out-of-range", span, message))
+    }
+
+    fn not_constant(&mut self, expr: ExprId, span: Span, what: &str, time: &str) -> Reported {
+        let culprit = self.first_unknown(expr, time == "link-time");
+        let Expr { kind, span: culprit_span } = &self.module[culprit];
+        let reason = match kind {
+            _ if culprit == ExprId::FAULTY && self.errors > 0 => return Reported,
+            ExprKind::Binary(BinaryOp::Divide | BinaryOp::Mod, _, right)
+                if self.module.constant(*right) == Some(0) =>
+            {
+                "this divides by zero".to_owned()
+            }
+            ExprKind::Name(symbol) if !self.module[*symbol].name.is_empty() => {
+                format!(
+                    "the value of {} is not known at {}",
+                    self.module[*symbol].name,
+                    time.replace('-', " ")
+                )
+            }
+            ExprKind::Fetch(_) => "this reads memory when the program runs".to_owned(),
+            _ => format!("this is not known at {}", time.replace('-', " ")),
+        };
+        let id = if time == "link-time" { "not-link-time-constant" } else { "not-constant" };
+        let diagnostic = Diagnostic::error(id, format!("{what} must be a {time} constant"));
+        let span = if culprit_span.is_none() { span } else { *culprit_span };
+        self.report(diagnostic.at(span).label(reason))
+    }
+
+    /// The operand that keeps `expr` from being a constant.
+    fn first_unknown(&self, mut expr: ExprId, at_link_time: bool) -> ExprId {
+        let is_known = |expr| match at_link_time {
+            true => self.module.link_value(expr).is_some(),
+            false => self.module.constant(expr).is_some(),
+        };
+        loop {
+            expr = match self.module[expr].kind {
+                ExprKind::Unary(_, operand) | ExprKind::Field(Place { address: operand, .. })
+                    if !is_known(operand) =>
+                {
+                    operand
+                }
+                ExprKind::Binary(_, left, _) if !is_known(left) => left,
+                ExprKind::Binary(_, _, right) if !is_known(right) => right,
+                _ => return expr,
+            };
+        }
+    }
+}
