@@ -1,0 +1,140 @@
+//! The host's standard streams.
+
+use std::collections::VecDeque;
+use std::io::{self, IsTerminal, Read, Write};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::time::Duration;
+
+use crate::Fatal;
+
+const BUFFER_BYTES: usize = 1 << 15;
+
+/// No record is longer than this. The rest of a longer line is dropped.
+pub(crate) const MAX_RECORD: usize = 0xFFFF;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stream {
+    Output,
+    Error,
+}
+
+pub(crate) enum Input {
+    Byte(u8),
+    NotYet,
+    End,
+}
+
+pub(crate) struct Console {
+    output: Vec<u8>,
+    output_is_terminal: bool,
+    input: VecDeque<u8>,
+    /// A thread does the reading, so that timers and ASTs go on while a read is outstanding.
+    reader: Option<Receiver<Vec<u8>>>,
+    pub(crate) input_is_terminal: bool,
+}
+
+impl Console {
+    pub(crate) fn new() -> Self {
+        Self {
+            output: Vec::new(),
+            output_is_terminal: io::stdout().is_terminal(),
+            input: VecDeque::new(),
+            reader: None,
+            input_is_terminal: io::stdin().is_terminal(),
+        }
+    }
+
+    pub(crate) fn write(&mut self, stream: Stream, bytes: &[u8]) -> Result<(), Fatal> {
+        if stream == Stream::Error {
+            self.flush()?;
+            return io::stderr().write_all(bytes).map_err(Fatal::Output);
+        }
+        // A terminal wants UTF-8, and VMS text is Latin-1.
+        if self.output_is_terminal && std::str::from_utf8(bytes).is_err() {
+            self.output.extend(vms_source::latin1_to_string(bytes).bytes());
+        } else {
+            self.output.extend(bytes);
+        }
+        if self.output_is_terminal || self.output.len() >= BUFFER_BYTES {
+            self.flush()?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn write_line(&mut self, stream: Stream, line: &[u8]) -> Result<(), Fatal> {
+        self.write(stream, &[line, b"\n"].concat())
+    }
+
+    pub(crate) fn flush(&mut self) -> Result<(), Fatal> {
+        if self.output.is_empty() {
+            return Ok(());
+        }
+        let mut stdout = io::stdout().lock();
+        let written = stdout.write_all(&self.output).and_then(|()| stdout.flush());
+        self.output.clear();
+        written.map_err(Fatal::Output)
+    }
+
+    /// Shows a prompt if someone is there to see it.
+    pub(crate) fn prompt(&mut self, text: &[u8]) -> Result<(), Fatal> {
+        if self.input_is_terminal { self.write(Stream::Output, text) } else { Ok(()) }
+    }
+
+    /// The next byte of input, waiting for it no longer than `patience`.
+    fn read_byte(&mut self, patience: Duration) -> Result<Input, Fatal> {
+        if self.input.is_empty() {
+            self.flush()?;
+            match self.reader.get_or_insert_with(start_reader).recv_timeout(patience) {
+                Ok(bytes) => self.input = bytes.into(),
+                Err(RecvTimeoutError::Timeout) => return Ok(Input::NotYet),
+                Err(RecvTimeoutError::Disconnected) => {}
+            }
+        }
+        Ok(self.input.pop_front().map_or(Input::End, Input::Byte))
+    }
+
+    /// The next byte as a VMS terminal would send it: a line ends in a carriage return alone.
+    pub(crate) fn read_key(&mut self, patience: Duration) -> Result<Input, Fatal> {
+        let input = self.read_byte(patience)?;
+        if matches!(input, Input::Byte(b'\r')) {
+            self.input.pop_front_if(|next| *next == b'\n');
+        }
+        Ok(if matches!(input, Input::Byte(b'\n')) { Input::Byte(b'\r') } else { input })
+    }
+
+    /// The input that has arrived and is not yet read.
+    pub(crate) fn type_ahead(&mut self) -> &mut VecDeque<u8> {
+        if let Ok(bytes) = self.reader.get_or_insert_with(start_reader).try_recv() {
+            self.input.extend(bytes);
+        }
+        &mut self.input
+    }
+
+    /// The next line without its end, or `None` at the end of the input.
+    pub(crate) fn read_line(&mut self) -> Result<Option<Vec<u8>>, Fatal> {
+        let mut line = Vec::new();
+        loop {
+            match self.read_byte(Duration::MAX)? {
+                Input::End if line.is_empty() => return Ok(None),
+                Input::End | Input::Byte(b'\n') => break,
+                Input::Byte(byte) if line.len() <= MAX_RECORD => line.push(byte),
+                Input::Byte(_) | Input::NotYet => {}
+            }
+        }
+        line.pop_if(|last| *last == b'\r');
+        Ok(Some(line))
+    }
+}
+
+fn start_reader() -> Receiver<Vec<u8>> {
+    let (sender, receiver) = sync_channel(0);
+    std::thread::spawn(move || {
+        let mut buffer = vec![0; BUFFER_BYTES];
+        while let Ok(length @ 1..) = io::stdin().read(&mut buffer) {
+            if sender.send(buffer[..length].to_vec()).is_err() {
+                break;
+            }
+        }
+    });
+    receiver
+}
