@@ -9,7 +9,7 @@ use tool_cli::OutputFile;
 use vms_formats::image::{Image, ImageKind};
 use vms_formats::library::{Builder, LibraryKind, Member};
 use vms_formats::object::{self, Completion, Module};
-use vms_formats::{FileKind, identify};
+use vms_formats::{FileKind, identify, without_block_ends};
 use vms_source::{Context, Diagnostic, FileSpec, decode_text, latin1_to_string};
 
 use crate::{File, LIBRARY_TYPES, Outcome, select};
@@ -141,7 +141,8 @@ fn objects(context: &mut Context, path: &Path) -> Outcome<Vec<Member>> {
         return Err(file.damaged("the file is not a VAX object file"));
     }
     let mut members: Vec<Member> = Vec::new();
-    for records in object::split(&file.bytes).map_err(|error| file.damaged(error))? {
+    let bytes = without_block_ends(&file.bytes);
+    for records in object::split(&bytes).map_err(|error| file.damaged(error))? {
         let module = Module::from_records(&records).map_err(|error| file.damaged(error))?;
         if matches!(module.completion, Completion::Errors | Completion::Abort) {
             let message = format!("module {} was compiled with errors", module.name);

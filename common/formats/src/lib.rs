@@ -34,22 +34,27 @@ pub enum FileKind {
 pub fn identify(bytes: &[u8]) -> Option<FileKind> {
     if library::has_signature(bytes) {
         Some(FileKind::Library)
-    } else if bytes.get(2..4)? == [0, 0] {
-        (bytes[..2] != [0, 0]).then_some(FileKind::Object)
+    } else if bytes.get(2..4)? == [0, 0] && bytes[..2] != [0, 0] || object::has_line_ends(bytes) {
+        Some(FileKind::Object)
     } else {
-        (bytes.get(12..14)? == b"02").then_some(FileKind::Image)
+        (bytes.get(12..14)? == b"02" && bytes[2..4] != [0, 0]).then_some(FileKind::Image)
     }
 }
 
-/// Whether the file is an object module or image for the Alpha, which no reader here takes.
-pub fn is_alpha(bytes: &[u8]) -> bool {
-    bytes.get(2..4) == Some(&[8, 0]) || bytes.starts_with(&[3, 0, 0, 0, 0, 0, 0, 0])
+/// The machine that a file is for, if it is one of DEC's that is found among VAX files.
+pub fn other_machine(bytes: &[u8]) -> Option<&'static str> {
+    match bytes {
+        [_, _, 8, 0, ..] | [3, 0, 0, 0, 0, 0, 0, 0, ..] => Some("Alpha"),
+        // The header of an RSX-11 object or macro library.
+        [0 | 1, 2, 0x3C, 0xC1, ..] => Some("PDP-11"),
+        _ => None,
+    }
 }
 
-/// Removes the CR LF that a record-mode transfer adds after every block.
-fn without_block_ends(bytes: &[u8]) -> Cow<'_, [u8]> {
+/// Removes the CR LF that a record-mode transfer adds after every block, if the file has them.
+pub fn without_block_ends(bytes: &[u8]) -> Cow<'_, [u8]> {
     let blocks = || bytes.chunks(BLOCK + 2);
-    if bytes.len() < BLOCK + 2 || !blocks().all(|block| block.ends_with(b"\r\n")) {
+    if object::has_line_ends(bytes) || !blocks().all(|block| block.ends_with(b"\r\n")) {
         return Cow::Borrowed(bytes);
     }
     Cow::Owned(blocks().map(|block| &block[..block.len() - 2]).collect::<Vec<_>>().concat())

@@ -8,7 +8,7 @@ mod replay;
 use vms_formats::image::Image;
 use vms_formats::library::{Library, LibraryKind};
 use vms_formats::object::{self, Module};
-use vms_formats::{FileKind, identify, is_alpha};
+use vms_formats::{FileKind, identify, other_machine};
 use vms_source::{Diagnostic, FileSearch, latin1_to_string, matches_wildcard};
 
 use crate::{Outcome, printable, read, select};
@@ -61,7 +61,9 @@ pub fn dump(bytes: &[u8], options: &DumpOptions, search: &mut FileSearch) -> Res
                 .map_err(damaged)?;
         }
         (_, Some(FileKind::Library)) => library(&mut text, &Library::open(bytes).map_err(damaged)?, options)?,
-        _ if is_alpha(bytes) => return Err(damaged("the file is for the Alpha, not the VAX")),
+        _ if let Some(machine) = other_machine(bytes) => {
+            return Err(damaged(format!("the file is for the {machine}, not the VAX")));
+        }
         _ if bytes.starts_with(b"\x7fELF") || bytes.starts_with(b"!<arch>") => {
             return Err(
                 damaged("the file is not in a VMS format").help("readelf and objdump explain ELF files")

@@ -213,7 +213,9 @@ impl Relocator<'_> {
             (Some(symbol), _) => self.link.program.symbols.get(symbol).name.to_string(),
             (None, Some(share)) => {
                 let offset = operand.value.number.wrapping_sub(self.layout.shares[share].value.number);
-                format!("{}+%X{offset:X}", self.link.psects.psect_of(share).name)
+                let (sign, distance) =
+                    (if (offset as i32) < 0 { '-' } else { '+' }, (offset as i32).unsigned_abs());
+                format!("{}{sign}%X{distance:X}", self.link.psects.psect_of(share).name)
             }
             (None, None) => "an expression".into(),
         }

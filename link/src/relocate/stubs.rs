@@ -1,5 +1,7 @@
 //! Stubs, through which a short displacement reaches what the user cannot place: a shareable image,
 //! the system's libraries, or the 0 of an undefined weak symbol. They lie beside the share that uses them.
+//!
+//! A link that is to keep going uses them for the user's own addresses too, rather than store a wrong value.
 
 use std::collections::BTreeMap;
 
@@ -47,6 +49,7 @@ enum StubKind {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Target {
     Symbol(SymbolId),
+    Share(ShareId),
     /// A constant, or an offset into a shareable image: neither changes with the layout.
     Base(Base),
 }
@@ -95,19 +98,19 @@ impl Relocator<'_> {
         let Value { base, number } = operand.value;
         let global = operand.symbol.map(|symbol| self.link.program.symbols.get(symbol));
         let definition = global.and_then(|global| global.definition);
-        let is_beyond_control = match definition.map(|definition| definition.owner) {
-            Some(Owner::Module(module)) => self.link.program.modules[module].origin.is_system,
-            Some(_) => false,
-            None => global.is_some_and(|global| global.needed_by.is_none()),
-        };
+        let is_allowed = self.link.options.keep_going
+            || match definition.map(|definition| definition.owner) {
+                Some(Owner::Module(module)) => self.link.program.modules[module].origin.is_system,
+                Some(_) => false,
+                None => global.is_some_and(|global| global.needed_by.is_none()),
+            };
         let (target, addend) = match base {
             Base::Shared(_) => (Target::Base(base), number),
-            Base::CONSTANT if is_beyond_control || self.is_position_independent => {
-                (Target::Base(base), number)
-            }
-            Base::ADDRESS if is_beyond_control => {
-                let symbol = operand.symbol.filter(|&symbol| self.values[symbol].base == base)?;
-                (Target::Symbol(symbol), number.wrapping_sub(self.values[symbol].number))
+            Base::CONSTANT if is_allowed || self.is_position_independent => (Target::Base(base), number),
+            Base::ADDRESS if is_allowed => {
+                let symbol = operand.symbol.filter(|&symbol| self.values[symbol].base == base);
+                let target = operand.share.map(Target::Share).or(symbol.map(Target::Symbol))?;
+                (target, number.wrapping_sub(self.value_of(target).number))
             }
             _ => return None,
         };
@@ -127,6 +130,14 @@ impl Relocator<'_> {
         };
         let is_overlaid = self.link.psects.psect_of(spot.share).flags.contains(PsectFlags::OVR);
         (!is_overlaid).then_some(Stub { kind, target, addend })
+    }
+
+    fn value_of(&self, target: Target) -> Value {
+        match target {
+            Target::Symbol(symbol) => self.values[symbol],
+            Target::Share(share) => self.layout.shares[share].value,
+            Target::Base(base) => Value { base, number: 0 },
+        }
     }
 
     fn stub_address(&self, share: ShareId, side: Side, position: u32) -> u32 {
@@ -150,10 +161,7 @@ impl Relocator<'_> {
     }
 
     fn write_stub(&mut self, spot: Spot, Stub { kind, target, addend }: Stub) {
-        let value = match target {
-            Target::Symbol(symbol) => self.values[symbol].plus(addend),
-            Target::Base(base) => Value { base, number: addend },
-        };
+        let value = self.value_of(target).plus(addend);
         match kind {
             StubKind::Call(mask) => {
                 let [low, high] = mask.to_le_bytes();

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use vms_formats::image::{GlobalSection, Image, ImageKind};
 use vms_formats::object::{self, LinkKind, LinkRequest, SymbolFlags};
-use vms_formats::{FileKind, identify, is_alpha};
+use vms_formats::{FileKind, identify, other_machine};
 use vms_source::{Diagnostic, Location};
 
 use super::libraries::Shelf;
@@ -67,6 +67,9 @@ impl<'a> Resolver<'a> {
         if kind == Some(FileKind::Library) || elf::is_archive(&bytes) {
             return self.add_library(Shelf::open(bytes)?, origin, qualifiers);
         }
+        if kind.is_none() && !elf::is_object(&bytes) {
+            return Err(unknown_kind(&bytes));
+        }
         if qualifiers.library || !qualifiers.include.is_empty() {
             return Err(damaged("the file has /LIBRARY or /INCLUDE, but is not a library"));
         }
@@ -74,12 +77,11 @@ impl<'a> Resolver<'a> {
             Some(FileKind::Image) => self.add_image(&Image::read(&bytes).map_err(damaged)?, &origin)?,
             _ if qualifiers.shareable => return Err(damaged("the file has /SHAREABLE, but is not an image")),
             _ if elf::is_object(&bytes) => self.add_module(elf::convert(&origin.file, &bytes)?, origin),
-            Some(_) => {
+            _ => {
                 for module in object::read(&bytes).map_err(damaged)? {
                     self.add_module(module, origin.clone());
                 }
             }
-            None => return Err(unknown_kind(&bytes)),
         }
         Ok(())
     }
@@ -184,8 +186,8 @@ impl<'a> Resolver<'a> {
 }
 
 fn unknown_kind(bytes: &[u8]) -> Diagnostic {
-    if is_alpha(bytes) {
-        return damaged("the file is for the Alpha, not the VAX");
+    if let Some(machine) = other_machine(bytes) {
+        return damaged(format!("the file is for the {machine}, not the VAX"));
     }
     let error = damaged("the file is not an object, library or shareable image");
     if bytes.starts_with(&[0, 0, 0]) {

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::bytes::{Reader, blocks, from_latin1};
 use crate::error::ensure;
-use crate::{BLOCK, Error, Result, Time, without_block_ends};
+use crate::{BLOCK, Error, Result, Time, other_machine, without_block_ends};
 
 /// An open library.
 pub struct Library<'a> {
@@ -49,6 +49,9 @@ impl<'a> Library<'a> {
         let mut file = file.into();
         if let Cow::Owned(plain) = without_block_ends(&file) {
             file = Cow::Owned(plain);
+        }
+        if let Some(machine) = other_machine(&file).filter(|_| !has_signature(&file)) {
+            return Err(Error::new(format_args!("the file is for the {machine}, not the VAX")));
         }
         ensure!(has_signature(&file), "the file has no library header");
         let header = blocks(&file, 1, 1, "library header")?;

@@ -8,9 +8,9 @@ use super::{
 };
 use crate::bytes::Put;
 use crate::error::ensure;
+use crate::object::LONGEST_RECORD;
 use crate::{BLOCK, Result, Time};
 
-const LONGEST_RECORD: usize = 2048;
 /// The bytes that an object module's header record has beyond the common part.
 const OBJECT_HEADER_EXTRA: u8 = 33;
 

@@ -13,6 +13,7 @@ mod write;
 use bitflags::bitflags;
 
 pub use command::{Command, Commands, Operator, Store};
+pub(crate) use read::has_line_ends;
 pub use read::{read, split};
 pub use write::frame;
 
@@ -21,8 +22,10 @@ use crate::Time;
 /// The longest name of a symbol or psect.
 pub const NAME_LIMIT: usize = 31;
 
-/// How many values the linker's stack holds.
+/// How many values the stack of DEC's linker holds.
 pub const STACK_DEPTH: usize = 25;
+
+pub(crate) const LONGEST_RECORD: usize = 2048;
 
 /// One object module.
 #[derive(Clone, Debug, PartialEq, Eq)]

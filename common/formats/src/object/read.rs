@@ -1,19 +1,22 @@
 //! From records to modules.
 
 use super::record::{DBG, EOM, EOMW, GSD, HDR, LNK, TBT, TIR};
-use super::{Completion, Header, HeaderKind, LinkKind, LinkRequest, Module, StreamKind, Transfer, gsd};
+use super::{
+    Completion, Header, HeaderKind, LONGEST_RECORD, LinkKind, LinkRequest, Module, StreamKind, Transfer, gsd,
+};
 use crate::bytes::{Reader, from_latin1};
 use crate::error::ensure;
-use crate::{Error, Result};
+use crate::{Error, Result, without_block_ends};
 
 /// Reads every module of an object file.
 pub fn read(file: &[u8]) -> Result<Vec<Module>> {
-    split(file)?.iter().map(|records| Module::from_records(records)).collect()
+    split(&without_block_ends(file))?.iter().map(|records| Module::from_records(records)).collect()
 }
 
 /// The records of each module of an object file, unchanged.
 pub fn split(file: &[u8]) -> Result<Vec<Vec<&[u8]>>> {
     let mut reader = Reader::new(file, "file");
+    let is_text = has_line_ends(file);
     let mut modules = Vec::new();
     let mut records = Vec::new();
     while !reader.is_empty() {
@@ -22,8 +25,8 @@ pub fn split(file: &[u8]) -> Result<Vec<Vec<&[u8]>>> {
         if reader.rest().iter().all(|&byte| byte == 0) {
             break;
         }
-        let record =
-            reader.record().map_err(|error| error.within(format_args!("record at byte {offset}")))?;
+        let record = if is_text { record_before_line_end(&mut reader) } else { reader.record() };
+        let record = record.map_err(|error| error.within(format_args!("record at byte {offset}")))?;
         ensure!(!record.is_empty(), "the record at byte {offset} is empty");
         records.push(record);
         if matches!(record[0], EOM | EOMW) {
@@ -32,6 +35,27 @@ pub fn split(file: &[u8]) -> Result<Vec<Vec<&[u8]>>> {
     }
     ensure!(records.is_empty() && !modules.is_empty(), "the file ends without an end-of-module record");
     Ok(modules)
+}
+
+/// Whether this is an object file that was copied as text: no length words, and CR LF after each record.
+pub(crate) fn has_line_ends(file: &[u8]) -> bool {
+    file.starts_with(&[HDR, 0, 0]) && file.ends_with(b"\r\n") && module_header(file).is_ok()
+}
+
+/// A record may hold CR LF itself. So it ends at the first one that has a whole record before it, and
+/// a record type or nothing after it.
+fn record_before_line_end<'a>(reader: &mut Reader<'a>) -> Result<&'a [u8]> {
+    let rest = reader.rest();
+    let is_whole = |record: &[u8]| match record {
+        [HDR, 0, ..] => module_header(record).is_ok(),
+        [EOM | EOMW, ..] => end_record(&mut Module::bare(String::new()), record).is_ok(),
+        _ => add_record(&mut Module::bare(String::new()), record).is_ok(),
+    };
+    let is_line_end = |&end: &usize| matches!(rest[end..], [b'\r', b'\n'] | [b'\r', b'\n', HDR..=EOMW, ..]);
+    let end = (1..rest.len().min(LONGEST_RECORD + 1)).filter(is_line_end).find(|&end| is_whole(&rest[..end]));
+    let end =
+        end.ok_or_else(|| Error::new("the file was copied as text, and this record did not survive"))?;
+    Ok(&reader.take(end + 2)?[..end])
 }
 
 impl Module {
@@ -109,6 +133,7 @@ fn link_request(mut reader: Reader<'_>) -> Result<LinkRequest> {
     let flags = reader.word()?;
     let size = reader.word()?;
     let file = from_latin1(reader.take(size.into())?);
+    let is_text = has_line_ends(file);
     let mut modules = Vec::new();
     while kind == LinkKind::Include && reader.rest().first().is_some_and(|&size| size != 0) {
         modules.push(reader.text()?);

@@ -2,14 +2,13 @@
 
 use super::read::check_psect_numbers;
 use super::record::{EOM, EOMW, GSD, HDR, LNK};
-use super::{LinkKind, LinkRequest, Module, NAME_LIMIT, Stream, gsd};
+use super::{LONGEST_RECORD, LinkKind, LinkRequest, Module, NAME_LIMIT, Stream, gsd};
 use crate::Result;
 use crate::bytes::{Put, to_latin1};
 use crate::error::ensure;
 
 /// The size at which records are cut, as MACRO does.
 const USUAL_RECORD: usize = 512;
-const LONGEST_RECORD: usize = 2048;
 
 /// Joins records into the bytes of an object file.
 pub fn frame(records: &[impl AsRef<[u8]>]) -> Vec<u8> {
