@@ -46,7 +46,7 @@ pub fn compile_library(
     output: Option<&Path>,
 ) -> Option<Vec<u8>> {
     let library_path = output.map(Path::to_path_buf);
-    pending::precompile(
+    bliss_front::precompile(
         context,
         file,
         &bliss_front::Options { variant: options.variant, library_path, ..Default::default() },
@@ -55,7 +55,7 @@ pub fn compile_library(
 
 /// The identifier of every warning that the compiler can give, in alphabetical order.
 pub fn warnings() -> Vec<&'static str> {
-    let mut all = [pending::WARNINGS, bliss_lint::WARNINGS, bliss_lower::WARNINGS].concat();
+    let mut all = [bliss_front::WARNINGS, bliss_lint::WARNINGS, bliss_lower::WARNINGS].concat();
     all.sort_unstable();
     all
 }

@@ -61,7 +61,7 @@ impl<'a> Compilation<'a> {
             expanded_text: self.product == Product::ExpandedSource,
             library_path: None,
         };
-        let parsed = self.timed("parse", |context| pending::parse(context, file, &options));
+        let parsed = self.timed("parse", |context| bliss_front::parse(context, file, &options));
         if self.product == Product::ExpandedSource {
             self.write(parsed.expanded_text);
         } else if !self.context.diagnostics.has_errors() {
