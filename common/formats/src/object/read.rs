@@ -133,7 +133,6 @@ fn link_request(mut reader: Reader<'_>) -> Result<LinkRequest> {
     let flags = reader.word()?;
     let size = reader.word()?;
     let file = from_latin1(reader.take(size.into())?);
-    let is_text = has_line_ends(file);
     let mut modules = Vec::new();
     while kind == LinkKind::Include && reader.rest().first().is_some_and(|&size| size != 0) {
         modules.push(reader.text()?);
