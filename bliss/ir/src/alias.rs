@@ -71,7 +71,10 @@ fn overlap(function: &Function, first: Bits, second: Bits) -> bool {
     let is_parameter = |slot: SlotId| function.slots[slot].parameter.is_some();
     match (first, second) {
         ((a, Some(first)), (b, Some(second))) if a == b => first.0 < second.1 && second.0 < first.1,
-        ((Base::Slot(a), _), (Base::Slot(b), _)) => a == b || is_parameter(a) && is_parameter(b),
+        ((Base::Slot(a), _), (Base::Slot(b), _)) => {
+            // Slots of different scopes may share space.
+            a == b || is_parameter(a) && is_parameter(b) || function.slots[a].scope != function.slots[b].scope
+        }
         ((Base::Slot(_), _), (Base::Symbol(_), _)) | ((Base::Symbol(_), _), (Base::Slot(_), _)) => false,
         _ => true,
     }

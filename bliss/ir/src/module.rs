@@ -91,13 +91,23 @@ pub struct Symbol {
     /// The routine looks at, or changes, the frames of its callers, as one that signals a condition
     /// or establishes a handler does.
     pub inspects_frames: bool,
+    /// Calling the routine gives the caller a condition handler.
+    pub establishes_handler: bool,
 }
 
 impl Symbol {
     /// A strong symbol with the default addressing mode.
     pub fn new(name: impl Into<String>, kind: SymbolKind, visibility: Visibility) -> Self {
         let addressing = Addressing::default();
-        Self { name: name.into(), kind, visibility, weak: false, addressing, inspects_frames: false }
+        Self {
+            name: name.into(),
+            kind,
+            visibility,
+            weak: false,
+            addressing,
+            inspects_frames: false,
+            establishes_handler: false,
+        }
     }
 }
 

@@ -21,6 +21,9 @@ const FRAME_INSPECTORS: &[&str] = &[
     "SYS$UNWIND",
 ];
 
+/// The routine that gives its caller a condition handler.
+const ESTABLISHER: &str = "LIB$ESTABLISH";
+
 pub(crate) struct Unit<'a> {
     pub(crate) tree: &'a tree::Module,
     pub(crate) context: &'a mut Context,
@@ -150,6 +153,7 @@ impl<'a> Unit<'a> {
             weak: visibility == WeakGlobal,
             addressing: addressing(mode),
             inspects_frames: FRAME_INSPECTORS.contains(&symbol.name.as_str()),
+            establishes_handler: symbol.name == ESTABLISHER,
             ..ir::Symbol::new(
                 &symbol.name,
                 kind,
@@ -183,7 +187,13 @@ impl<'a> Unit<'a> {
         let id = *self.linker_names.entry(name).or_insert_with(|| {
             let inspects_frames = FRAME_INSPECTORS.contains(&name);
             let symbol = ir::Symbol::new(name, kind, Visibility::External);
-            self.ir.symbols.push(ir::Symbol { weak, addressing, inspects_frames, ..symbol })
+            self.ir.symbols.push(ir::Symbol {
+                weak,
+                addressing,
+                inspects_frames,
+                establishes_handler: name == ESTABLISHER,
+                ..symbol
+            })
         });
         // Where declarations of one name differ, take what serves them all.
         let symbol = &mut self.ir.symbols[id];

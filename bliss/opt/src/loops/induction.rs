@@ -1,0 +1,166 @@
+//! Strength reduction: addresses that follow an induction variable get a pointer of their own.
+//!
+//! Indexing an array of bytes, words or longwords is free on the VAX, and stepping a pointer is not. So
+//! a pointer is made only where the address takes two instructions, or where it can take the counter's
+//! place in the loop's closing instruction.
+
+use bliss_ir::{BinaryOp, Block, Condition, Function, LoopId, Op, Table, Terminator, Value};
+
+use super::Nest;
+use super::counted::{Counted, Induction, counted_loops, inductions};
+use crate::edit::FunctionExt;
+use crate::linear::{Linear, address_of, numeric_uses, set_address};
+
+const MAX_BLOCKS: usize = 200;
+const MAX_STREAMS: usize = 6;
+
+/// The accesses whose addresses differ only by constants.
+pub(super) struct Stream {
+    /// The address, with no offset.
+    pub(super) form: Linear,
+    /// Each access, with its offset and size.
+    pub(super) accesses: Vec<(Value, i32, i32)>,
+    /// Whether one of them is made in every turn.
+    every_turn: bool,
+}
+
+impl Stream {
+    /// How many instructions the address takes in each turn.
+    fn cost(&self, phi: Value) -> u32 {
+        let scale = self.form.scale_of(phi);
+        if self.accesses.iter().all(|access| access.2 == scale) {
+            0
+        } else if matches!(scale, 1 | 2 | 4 | 8) || self.form.terms.len() == 1 {
+            1
+        } else {
+            2
+        }
+    }
+}
+
+pub(crate) fn run(function: &mut Function) -> bool {
+    let nest = Nest::prepare(function);
+    let numeric = numeric_uses(function, &nest.cfg);
+    let mut counters: Table<LoopId, Option<Counted>> = Table::filled(nest.loops.loops.len(), None);
+    counted_loops(function, &nest).into_iter().for_each(|counted| counters[counted.id] = Some(counted));
+    let mut changed = false;
+    for (id, body) in nest.bodies(MAX_BLOCKS).iter() {
+        let Some(body) = body else { continue };
+        for induction in inductions(function, &nest, id).into_iter().take(MAX_STREAMS) {
+            let (streams, complete) = streams(function, &nest, id, body, induction.phi);
+            let counted = counters[id].filter(|counted| counted.counter.phi == induction.phi);
+            let only_counts = complete && numeric[induction.phi] == 1 && numeric[induction.next] == 2;
+            let costs = streams.iter().map(|stream| stream.cost(induction.phi));
+            let takes_over = counted
+                .filter(|_| only_counts && costs.sum::<u32>() as usize >= streams.len())
+                .and_then(|counted| {
+                    Some((
+                        counted,
+                        streams.iter().position(|stream| can_count(function, &nest, &counted, stream))?,
+                    ))
+                });
+            for (index, stream) in streams.iter().enumerate() {
+                if takes_over.is_some() || stream.every_turn && stream.cost(induction.phi) > 1 {
+                    let next = make_pointer(function, &nest, id, induction, stream);
+                    if let Some((counted, _)) = takes_over.filter(|over| over.1 == index) {
+                        count_by_pointer(function, &nest, &counted, stream, next);
+                    }
+                    changed = true;
+                }
+            }
+        }
+    }
+    changed
+}
+
+/// The streams that follow an induction variable, and whether they are all the addresses that do.
+pub(super) fn streams(
+    function: &Function,
+    nest: &Nest,
+    id: LoopId,
+    body: &[Block],
+    phi: Value,
+) -> (Vec<Stream>, bool) {
+    let (mut streams, mut complete) = (Vec::<Stream>::new(), true);
+    let varies = |value| !nest.is_invariant(function, id, value);
+    for (block, value) in body.iter().flat_map(|&block| function.code(block).map(move |value| (block, value)))
+    {
+        let Some((address, size)) = address_of(function.op(value)) else { continue };
+        let mut form = Linear::of(function, address, &varies);
+        if form.scale_of(phi) == 0 {
+            continue;
+        }
+        let offset = std::mem::take(&mut form.offset);
+        let known = streams.iter().position(|stream| stream.form == form);
+        if form.terms.iter().any(|term| term.0 != phi && varies(term.0))
+            || known.is_none() && streams.len() == MAX_STREAMS
+        {
+            complete = false;
+            continue;
+        }
+        let index = known.unwrap_or_else(|| {
+            streams.push(Stream { form, accesses: Vec::new(), every_turn: false });
+            streams.len() - 1
+        });
+        streams[index].accesses.push((value, offset, size));
+        streams[index].every_turn |= nest.runs_every_turn(id, block);
+    }
+    (streams, complete)
+}
+
+/// Whether the stream's addresses are ordered as the counter's values are. They are if they lie in a
+/// static variable or a slot and near it, or if the loop accesses every one of them, since no object
+/// straddles the middle of the address space.
+fn can_count(function: &Function, nest: &Nest, counted: &Counted, stream: &Stream) -> bool {
+    let scale = stream.form.scale_of(counted.counter.phi);
+    let reach = counted.start_fact.union(counted.limit_fact).range();
+    let near = matches!(stream.form.anchor, Some(Op::Symbol(..)))
+        && stream.form.terms.len() == 1
+        && reach.0 >= 0
+        && reach.1 * i64::from(scale) < 1 << 24;
+    let all_accessed = stream.every_turn && counted.guarded && counted.has_one_exit(function, nest);
+    (1..1 << 11).contains(&scale) && !counted.condition.is_unsigned() && (near || all_accessed)
+}
+
+/// Makes a stream's accesses use a new pointer, and returns the pointer's next value.
+fn make_pointer(
+    function: &mut Function,
+    nest: &Nest,
+    id: LoopId,
+    induction: Induction,
+    stream: &Stream,
+) -> Value {
+    let (preheader, latch) = (nest.preheader(id), nest.loops.loops[id].latches[0]);
+    let start = stream
+        .form
+        .build(function, preheader, |term| if term == induction.phi { induction.start } else { term });
+    let pointer = function.add_phi(nest.header(id), Vec::new());
+    let step = induction.step.wrapping_mul(stream.form.scale_of(induction.phi));
+    let next = function.push_with_const(latch, BinaryOp::Add, pointer, step);
+    function.values[pointer].op = Op::Phi(vec![(preheader, start), (latch, next)]);
+    for &(access, offset, _) in &stream.accesses {
+        let Some(block) = nest.homes[access] else { continue };
+        let offset = function.constant(offset);
+        let address =
+            function.create(Op::Binary(BinaryOp::Add, pointer, offset), function.values[access].position);
+        function.insert_before(block, access, address);
+        set_address(&mut function.values[access].op, address);
+    }
+    next
+}
+
+/// Closes the loop on a pointer. The test is not strict, as the add-compare-and-branch instruction's is not.
+fn count_by_pointer(function: &mut Function, nest: &Nest, counted: &Counted, stream: &Stream, next: Value) {
+    let Induction { phi, step, .. } = counted.counter;
+    let mut last = stream.form.clone();
+    last.offset = if counted.is_strict() { -step.signum() * last.scale_of(phi) } else { 0 };
+    let limit = last
+        .build(function, nest.preheader(counted.id), |term| if term == phi { counted.limit } else { term });
+    function.blocks[counted.latch].terminator = Terminator::Branch {
+        condition: if step > 0 { Condition::Le } else { Condition::Ge },
+        left: next,
+        right: limit,
+        yes: nest.header(counted.id),
+        no: counted.exit,
+    };
+}
