@@ -2,7 +2,6 @@
 
 mod cli;
 mod dump;
-mod pending;
 mod read;
 mod update;
 
@@ -39,7 +38,7 @@ impl File {
     }
 
     fn library(&self) -> Outcome<Library<'_>> {
-        if crate::pending::is_library(&self.bytes) {
+        if bliss_front::is_library(&self.bytes) {
             let error = self.damaged("a precompiled BLISS library has no modules to take out or put in");
             return Err(error.help("edit its source, and run libr compile again"));
         }

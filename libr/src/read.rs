@@ -13,7 +13,7 @@ use crate::{File, LIBRARY_TYPES, Outcome, printable, select};
 pub(crate) fn list(context: &mut Context, path: &Path, full: bool) -> Outcome<String> {
     let file = File::read(context, path, LIBRARY_TYPES)?;
     let is_named_l32 = file.location.to_string().to_ascii_lowercase().ends_with(".l32");
-    if crate::pending::is_library(&file.bytes) || is_named_l32 {
+    if bliss_front::is_library(&file.bytes) || is_named_l32 {
         return bliss_names(&file.bytes).map_err(|error| error.in_file(file.location.to_string()));
     }
     let library = file.library()?;
@@ -29,8 +29,8 @@ pub(crate) fn list(context: &mut Context, path: &Path, full: bool) -> Outcome<St
 
 /// The names that a precompiled BLISS library declares, each with its kind.
 pub(crate) fn bliss_names(bytes: &[u8]) -> Outcome<String> {
-    let names = crate::pending::library_names(bytes).map_err(|error| {
-        Diagnostic::error("bad-library", error.to_string())
+    let names = bliss_front::library_names(bytes).map_err(|error| {
+        Diagnostic::error("bad-library", format!("the file {error}"))
             .help("make it again from its source with libr compile")
     })?;
     Ok(names.iter().map(|name| printable(&format!("{:31} {}", name.name, name.kind))).collect())

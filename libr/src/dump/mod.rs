@@ -52,7 +52,7 @@ pub fn dump(bytes: &[u8], options: &DumpOptions, search: &mut FileSearch) -> Res
     let mut text = String::new();
     match (options.base, identify(bytes)) {
         (Some(base), _) => image::write_memory(&mut text, bytes, base),
-        _ if crate::pending::is_library(bytes) => {
+        _ if bliss_front::is_library(bytes) => {
             text = format!("precompiled BLISS library\n\n{}", read::bliss_names(bytes)?)
         }
         (_, Some(FileKind::Object)) => object_file(&mut text, bytes, options)?,

@@ -34,6 +34,15 @@ impl Linked<'_> {
             };
             Symbol { name: &symbol.global.name, value: symbol.value.number, kind }
         });
+        // ELF has no flag for a section of vectors, which is how the runner finds an image's messages.
+        let vectors = self.layout.segments.iter().filter(|segment| segment.flags.contains(PsectFlags::VEC));
+        let vectors: Vec<_> =
+            (0..).zip(vectors).map(|(n, segment)| (format!("LINK$VECTOR_{n}"), segment.address)).collect();
+        let symbols = symbols.chain(vectors.iter().map(|(name, value)| Symbol {
+            name,
+            value: *value,
+            kind: SymbolKind::Address,
+        }));
         let entry = self.link.program.entry.map_or(0, |place| self.layout.locate(self.link, place).number);
         let (symbols, dst) = (symbols.collect(), &self.contents.dst);
         write_elf(&Executable { entry, segments, symbols, dst, extra_sections: Vec::new() })
