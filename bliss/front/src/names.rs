@@ -13,7 +13,7 @@ use crate::parse::{Function, Structure};
 use crate::stream::Macro;
 use crate::tree::{LinkageId, Signature, SymbolId};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct DeclId(u32);
 
 pub(crate) struct Decl {
@@ -141,6 +141,10 @@ impl Names {
             let decl = &self.decls[id.0 as usize];
             self.slots[decl.name.index()] = Slot { declared: decl.hides, ..Slot::default() };
         }
+    }
+
+    pub(crate) fn next_id(&self) -> DeclId {
+        DeclId(self.decls.len() as u32)
     }
 
     /// Makes a declaration that no name is bound to yet.

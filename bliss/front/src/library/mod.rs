@@ -16,7 +16,7 @@ use vms_source::{Diagnostic, Location, Span};
 use self::format::Reader;
 pub use self::format::{LibraryError, is_library};
 use crate::lexeme::Atom;
-use crate::names::DeclId;
+use crate::names::{DeclId, Meaning};
 use crate::parse::Parser;
 use crate::tree::{AddressingMode, LinkageId, ListingEventKind, SymbolId};
 
@@ -48,11 +48,20 @@ pub fn library_names(bytes: &[u8]) -> Result<Vec<LibraryName>, LibraryError> {
 #[derive(Default)]
 pub(crate) struct Libraries {
     all: Vec<Library>,
-    /// Those in scope, outermost first, each with the depth of the block that names it.
-    in_scope: Vec<(usize, u32)>,
+    /// Outermost first.
+    in_scope: Vec<Naming>,
     decls: FxHashSet<DeclId>,
     /// While precompiling: the mode and linkage that the source itself chose for a symbol.
     choices: FxHashMap<SymbolId, (Option<AddressingMode>, Option<LinkageId>)>,
+}
+
+/// One LIBRARY declaration.
+#[derive(Clone, Copy)]
+struct Naming {
+    library: usize,
+    depth: u32,
+    /// The first declaration that comes after it.
+    next_decl: DeclId,
 }
 
 struct Library {
@@ -83,8 +92,10 @@ impl Libraries {
 
     /// Every name that the libraries in scope declare. This is slow, and serves only messages.
     pub(crate) fn names_in_scope(&self) -> impl Iterator<Item = String> {
-        let names =
-            self.in_scope.iter().flat_map(|&(index, _)| self.all[index].reader.names().unwrap_or_default());
+        let names = self
+            .in_scope
+            .iter()
+            .flat_map(|naming| self.all[naming.library].reader.names().unwrap_or_default());
         names.map(|(name, _)| vms_source::latin1_to_string(&name))
     }
 }
@@ -99,8 +110,8 @@ impl Parser<'_> {
         let known = self.libraries.all.iter().position(|library| library.location == location);
         let Some(index) = known.or_else(|| self.read_header(location, span)) else { return };
         let depth = self.names.depth();
-        self.libraries.in_scope.retain(|&scope| scope != (index, depth));
-        self.libraries.in_scope.push((index, depth));
+        self.libraries.in_scope.retain(|naming| (naming.library, naming.depth) != (index, depth));
+        self.libraries.in_scope.push(Naming { library: index, depth, next_decl: self.names.next_id() });
         self.names.libraries_changed();
     }
 
@@ -162,16 +173,27 @@ impl Parser<'_> {
     /// Takes out of scope the libraries that the innermost block names.
     pub(crate) fn close_libraries(&mut self) {
         let depth = self.names.depth();
-        while self.libraries.in_scope.pop_if(|(_, named_at)| *named_at == depth).is_some() {
+        while self.libraries.in_scope.pop_if(|naming| naming.depth == depth).is_some() {
             self.names.libraries_changed();
         }
     }
 
-    /// Looks for `name` in the libraries that are named more than `depth` blocks deep.
-    pub(crate) fn find_in_libraries(&mut self, name: Atom, depth: u32) -> Option<DeclId> {
+    /// Whether a library's names hide `decl`. In one block the source's own declaration wins,
+    /// and an UNDECLARE holds only against the libraries before it.
+    fn hides(&self, naming: Naming, decl: DeclId) -> bool {
+        let is_earlier_undeclare =
+            matches!(self.names[decl].meaning, Meaning::Undeclared) && decl < naming.next_decl;
+        naming.depth > self.names[decl].depth || is_earlier_undeclare
+    }
+
+    /// Looks for `name` in the libraries that hide what the source has `declared`, latest first.
+    pub(crate) fn find_in_libraries(&mut self, name: Atom, declared: Option<DeclId>) -> Option<DeclId> {
         for position in (0..self.libraries.in_scope.len()).rev() {
-            let (index, _) =
-                Some(self.libraries.in_scope[position]).filter(|&(_, named_at)| named_at > depth)?;
+            let naming = self.libraries.in_scope[position];
+            if declared.is_some_and(|decl| !self.hides(naming, decl)) {
+                break;
+            }
+            let index = naming.library;
             let number = self.libraries.all[index].reader.find(self.atoms.text(name));
             match number.and_then(|number| number.map(|number| self.load_entry(index, number)).transpose()) {
                 Ok(None) => {}

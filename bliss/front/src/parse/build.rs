@@ -79,6 +79,11 @@ impl Parser<'_> {
         if let Some(value) = operands.and_then(|(left, right)| op.fold(left, right)) {
             return self.const_node(value, span);
         }
+        // Macros guard a test with `%CTCE(X) AND X LEQ 8`, which DEC's compiler takes as a constant.
+        let is_zero = |operand| self.module.constant(operand) == Some(0);
+        if self.mode.constant && op == BinaryOp::And && (is_zero(left) || is_zero(right)) {
+            return self.const_node(0, span);
+        }
         match (op, self.module.constant(right)) {
             (BinaryOp::Divide | BinaryOp::Mod, Some(0)) if !self.mode.constant && !self.mode.unevaluated => {
                 self.warn("division-by-zero", span, "this divides by zero");

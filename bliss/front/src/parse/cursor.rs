@@ -100,10 +100,19 @@ impl Parser<'_> {
     fn look_ahead(&mut self) -> Token {
         let token = match &mut self.cursor.replay {
             Some(replay) => replay.read(),
-            None => self.read_expanded().token,
+            None => self.read_known(),
         };
         self.cursor.ahead = Some(token);
         token
+    }
+
+    /// An unknown `%` word may pass through macros, and is a fault only if it gets this far.
+    fn read_known(&mut self) -> Token {
+        loop {
+            let token = self.read_expanded().token;
+            let Lexeme::UnknownWord(word) = token.lexeme else { return token };
+            self.report_unknown_word(word, token.span);
+        }
     }
 
     pub(crate) fn advance(&mut self) -> Token {

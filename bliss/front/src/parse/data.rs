@@ -150,10 +150,10 @@ impl Parser<'_> {
         self.report(diagnostic.related(earlier.span, "the earlier declaration"));
     }
 
-    /// `name [: attribute ...]` in FORWARD
+    /// `name [: attribute ...]` in FORWARD. ALIGN is taken, so that one macro can serve here and in the definition.
     pub(super) fn forward_item(&mut self) -> Parse<()> {
         let name = self.name_to_declare()?;
-        let attributes = self.attributes(Kinds::FORWARD)?;
+        let attributes = self.attributes(Kinds::FORWARD | Kinds::ALIGN)?;
         let view = attributes.view();
         let announced =
             self.announced_data(name, true).filter(|(symbol, _)| !self.tables.forward.contains_key(symbol));

@@ -39,9 +39,7 @@ impl Parser<'_> {
 
     fn resolve(&mut self, name: Atom) -> Option<DeclId> {
         let declared = self.names.declared(name);
-        // In the same block, the source's own declaration wins over a library's.
-        let depth = declared.map_or(0, |decl| self.names[decl].depth);
-        let resolved = self.find_in_libraries(name, depth).or(declared);
+        let resolved = self.find_in_libraries(name, declared).or(declared);
         let resolved = resolved.filter(|&decl| !matches!(self.names[decl].meaning, Meaning::Undeclared));
         self.names.remember(name, resolved);
         resolved

@@ -26,10 +26,7 @@ impl Parser<'_> {
                 Lexeme::Key(Key::PcUnquote) => return Read { token: self.read_bound(), quoted: true },
                 Lexeme::Key(Key::PcExpand) => continue,
                 Lexeme::Key(key) if key.is_literal_prefix() => token = self.prefixed_literal(key, token),
-                Lexeme::UnknownWord(word) => {
-                    self.report_unknown_word(word, token.span);
-                    continue;
-                }
+
                 _ if self.expand(token) => continue,
                 _ => {}
             }
@@ -81,7 +78,7 @@ impl Parser<'_> {
         }
     }
 
-    fn report_unknown_word(&mut self, word: Atom, span: Span) {
+    pub(crate) fn report_unknown_word(&mut self, word: Atom, span: Span) {
         let word = self.atoms.string(word);
         let known = Key::ALL.iter().map(|key| key.spelling()).filter(|known| known.starts_with('%'));
         let diagnostic =

@@ -168,7 +168,7 @@ impl Parser<'_> {
         match key {
             Key::PcChar => self.parameters(key, span, |parser| {
                 parser.list(|parser| {
-                    text.push(parser.constant_in("a character code", 0..=255)? as u8);
+                    text.push(parser.constant_in("a character code", -128..=255)? as u8);
                     Ok(())
                 })
             })?,
@@ -209,6 +209,12 @@ impl Parser<'_> {
         for &token in &actuals.tokens {
             match token.lexeme {
                 Lexeme::Key(Key::Comma) => {}
+                // The manual bars reserved words, but programs that DEC's compiler built have them.
+                Lexeme::Key(word) if !word.is_delimiter() => text.extend(word.spelling().bytes()),
+                Lexeme::UnknownWord(word) => {
+                    self.report_unknown_word(word, token.span);
+                    return Err(Reported);
+                }
                 Lexeme::String(_, string) | Lexeme::Name(string) => text.extend(self.atoms.text(string)),
                 Lexeme::Bound(decl) => text.extend(self.atoms.text(self.names[decl].name)),
                 Lexeme::Number(value) => text.extend(value.to_string().bytes()),
