@@ -10,14 +10,13 @@ pub(crate) fn run(function: &mut Function) -> bool {
     let mut changed = false;
     // For each variable, the run of notes in which it was last bound. Only its last note in a run
     // can be seen.
-    let mut bound_in: Table<VariableId, u32> = Table::filled(function.variables.len(), 0);
-    let mut run = 0;
-    for block in function.blocks.values_mut() {
-        run += 1;
+    let mut bound_in: Table<VariableId, (u32, u32)> = Table::filled(function.variables.len(), (0, 0));
+    for (number, block) in (1..).zip(function.blocks.values_mut()) {
+        let mut run = (number, 0);
         block.body.reverse();
         block.body.retain(|&value| {
             let Op::Bind(variable, bound) = function.values[value].op else {
-                run += u32::from(live[value]);
+                run.1 += u32::from(live[value]);
                 changed |= !live[value];
                 return live[value];
             };

@@ -17,6 +17,9 @@ pub(crate) struct Duplicator {
     originals: Table<Value, Option<Value>>,
 }
 
+/// An original, and the block and value of itself or one of its copies.
+type Definition = (Value, (Block, Value));
+
 /// A use of a copied value whose definition is in another block.
 struct Use {
     original: Value,
@@ -120,11 +123,7 @@ impl Duplicator {
 
     /// Settles the uses that follow a definition in their own block. Returns the definitions of each
     /// original, and the other uses.
-    fn rename_within_blocks(
-        &self,
-        function: &mut Function,
-        cfg: &Cfg,
-    ) -> (Vec<(Value, (Block, Value))>, Vec<Use>) {
+    fn rename_within_blocks(&self, function: &mut Function, cfg: &Cfg) -> (Vec<Definition>, Vec<Use>) {
         let mut latest: Table<Value, Option<(Block, Value)>> = Table::filled(self.originals.len(), None);
         let (mut definitions, mut uses) = (Vec::new(), Vec::new());
         for &block in cfg.order() {

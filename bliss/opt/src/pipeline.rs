@@ -55,12 +55,8 @@ impl<'a> Pipeline<'a> {
             self.simplify(Effort::Quick);
             let mut changed = self.pass("promote", |function, _, _| promote::run(function, Slots::All));
             changed |= self.pass("loads", loads::run);
-            if self.function.blocks.len() > 2
-                && self.pass("thread", |function, _, _| thread::run(function, goal))
-            {
-                self.tidy();
-                changed = true;
-            }
+            changed |= self.function.blocks.len() > 2
+                && self.reshape("thread", |function, _, _| thread::run(function, goal));
             if !changed {
                 break;
             }
@@ -68,7 +64,9 @@ impl<'a> Pipeline<'a> {
     }
 
     pub(crate) fn remove_tail_calls(&mut self) {
-        if self.context.goal == Goal::Speed && self.pass("tail calls", |function, _, _| tail::run(function)) {
+        if self.context.goal == Goal::Speed
+            && self.reshape("tail calls", |function, _, _| tail::run(function))
+        {
             self.clean();
         }
     }
@@ -169,9 +167,10 @@ impl<'a> Pipeline<'a> {
     /// Runs a pass that may leave the graph untidy.
     fn reshape(&mut self, name: &str, pass: impl FnOnce(&mut Function, &Context, &Ranges) -> bool) -> bool {
         let blocks = self.function.blocks.len();
-        let changed = self.pass(name, pass);
+        let changed = pass(self.function, self.context, &self.ranges);
         if changed || self.function.blocks.len() != blocks {
-            self.tidy();
+            tidy::run(self.function);
+            self.check(name);
         }
         changed
     }
