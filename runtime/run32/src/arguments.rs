@@ -12,6 +12,7 @@ Examples:
   run32 prog.exe                      run an image
   run32 main.bli util.mar -- a b      build in memory, and run with the arguments a b
   run32 -L DATA=/srv/data prog.exe    let the program open DATA:NAME.TXT
+  run32 --gdb 1234 prog.elf           wait for GDB's `target remote :1234`
   run32 --count --status prog.exe     show the instructions executed and the final status";
 
 /// Run a VAX/VMS program
@@ -48,6 +49,10 @@ pub(crate) struct Arguments {
     /// Print each instruction before it is executed, on standard error
     #[arg(long)]
     pub(crate) trace: bool,
+
+    /// Wait for GDB on this port of 127.0.0.1, and run under its control; 0 picks a free port
+    #[arg(long, value_name = "PORT")]
+    pub(crate) gdb: Option<u16>,
 
     /// Stop the program after N instructions
     #[arg(long, value_name = "N")]

@@ -2,7 +2,9 @@
 
 mod arguments;
 mod build;
+mod gdb;
 mod run;
+mod traceback;
 
 use std::process::ExitCode;
 
