@@ -5,7 +5,6 @@
 
 mod command;
 mod listing;
-mod pending;
 mod stages;
 
 use std::path::Path;

@@ -6,8 +6,8 @@ use bliss_front::tree;
 use bliss_ir::Goal;
 use vms_source::{Context, Diagnostic, FileId};
 
+use crate::Options;
 use crate::listing::{self, MachineCode, Shown};
-use crate::{Options, pending};
 
 /// How far a compilation goes, and what it makes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -97,10 +97,11 @@ impl<'a> Compilation<'a> {
     }
 
     fn machine_code(&mut self, ir: bliss_ir::Module, goal: Goal, debug: bool) -> Result<(), Diagnostic> {
-        let generated = self.timed("generate", |_| pending::generate(&ir, goal, debug));
+        let generated =
+            self.timed("generate", |_| bliss_vax::generate(&ir, bliss_vax::Options { goal, debug }));
         let generated = generated.map_err(|error| Diagnostic::error("cannot-generate", error.to_string()))?;
         drop(ir);
-        let code = self.timed("encode", |_| vax_encode::encode(generated.module)).map_err(encoding_error)?;
+        let code = self.timed("encode", |_| vax_encode::encode(generated.list)).map_err(encoding_error)?;
         let product = self.product;
         let bytes = self.timed("write", |_| match product {
             Product::Assembly => Ok(code.assembly().into_bytes()),

@@ -1,0 +1,165 @@
+//! Pointers and counters that advance by a constant.
+//!
+//! `next = old + amount` is cheapest when `old` and `next` can share a register, so the addition is
+//! folded into the addressing of a nearby access, or moved to where `old` is no longer needed.
+
+use vax_isa::{Access, Opcode};
+
+use super::References;
+use crate::mir::{Base, Block, Inst, Kind, Mem, Operand, Reg, Routine};
+
+/// How far from an addition its accesses may be.
+const REACH: usize = 32;
+
+#[derive(Clone, Copy)]
+struct Step {
+    index: usize,
+    amount: i32,
+    old: Reg,
+    next: Reg,
+}
+
+pub(super) fn fold(routine: &mut Routine) {
+    let mut references = References::new(routine);
+    for block in &mut routine.blocks {
+        let mut insertions = Vec::new();
+        for index in (0..block.insts.len()).rev() {
+            let Some((amount, Operand::Reg(old), Operand::Reg(next))) = block.insts[index].as_step() else {
+                continue;
+            };
+            if !old.is_virtual() || !references.is_single(next) {
+                continue;
+            }
+            let step = Step { index, amount, old, next };
+            if let Some(copy) = increment(block, step).or_else(|| decrement(block, step)) {
+                references.definitions[next.index()] += 1;
+                insertions.push(copy);
+            } else if !insertions.iter().rev().take(REACH).any(|&(at, _)| at >= index && at <= index + REACH)
+            {
+                postpone(block, step);
+            }
+        }
+        insert_all(block, insertions);
+    }
+    routine.sweep();
+}
+
+/// Puts each instruction before the one at its index. Of those for one index, the last comes first.
+fn insert_all(block: &mut Block, mut insertions: Vec<(usize, Inst)>) {
+    if insertions.is_empty() {
+        return;
+    }
+    insertions.sort_by_key(|insertion| std::cmp::Reverse(insertion.0));
+    for (index, inst) in std::mem::take(&mut block.insts).into_iter().enumerate() {
+        while let Some((_, inserted)) = insertions.pop_if(|insertion| insertion.0 == index) {
+            block.insts.push(inserted);
+        }
+        block.insts.push(inst);
+    }
+}
+
+/// The operand, offset and size of the only mention of `base`, if that is a plain access through it.
+fn access(inst: &Inst, base: Reg) -> Option<(usize, i32, i32)> {
+    let may_step = inst.kind == Kind::Plain && inst.references(base) == 1;
+    inst.typed_operands().enumerate().find_map(|(index, (operand, access, size))| {
+        let mem = operand.mem().filter(|mem| mem.base == Base::Reg(base) && mem.is_direct())?;
+        (may_step && matches!(access, Access::Read | Access::Write)).then_some((
+            index,
+            mem.offset,
+            size.into(),
+        ))
+    })
+}
+
+fn set_base(operand: &mut Operand, base: Base) {
+    if let Operand::Mem(mem) = operand {
+        *mem = Mem { base, offset: 0, ..*mem };
+    }
+}
+
+/// Turns the last accesses through `old` into auto-increments, if they add up to the amount.
+/// Returns the copy from `old` to `next` that must precede them.
+fn increment(block: &mut Block, step: Step) -> Option<(usize, Inst)> {
+    let end = block.insts.len().min(step.index + REACH);
+    let first_use =
+        (step.index + 1..end).find(|&at| block.insts[at].references(step.next) > 0).unwrap_or(end);
+    let mut accesses = Vec::new();
+    let mut remaining = step.amount;
+    for at in (step.index.saturating_sub(REACH)..end).rev().filter(|&at| at != step.index) {
+        let inst = &block.insts[at];
+        if remaining <= 0 || inst.references(step.old) == 0 {
+            continue;
+        }
+        let (operand, offset, size) = access(inst, step.old)?;
+        let is_long_case = at + 1 == block.insts.len() && block.successors.len() > 2048;
+        if offset != remaining - size || at >= first_use || is_long_case {
+            return None;
+        }
+        accesses.push((at, operand));
+        remaining = offset;
+    }
+    let &(first, _) = accesses.last().filter(|_| remaining == 0)?;
+    for &(at, operand) in &accesses {
+        set_base(&mut block.insts[at].operands[operand], Base::Increment(step.next));
+    }
+    let copy = Inst::new(Opcode::MOVL, &[step.old.into(), step.next.into()], block.insts[first].origin);
+    // The copy takes the addition's place where it can, since it is a use of `old` that later searches must see.
+    if step.index < first {
+        block.insts[step.index] = copy;
+        return Some((step.index, deleted(&block.insts[first])));
+    }
+    block.insts[step.index].delete();
+    Some((first, copy))
+}
+
+/// Turns the first use of `next` into an auto-decrement, if it is an access of the right size.
+fn decrement(block: &mut Block, step: Step) -> Option<(usize, Inst)> {
+    let end = block.insts.len().min(step.index + REACH);
+    let at = (step.index + 1..end).find(|&at| block.insts[at].references(step.next) > 0)?;
+    let (operand, 0, size) = access(&block.insts[at], step.next)? else { return None };
+    let is_long_case = at + 1 == block.insts.len() && block.successors.len() > 2048;
+    if step.amount != -size
+        || is_long_case
+        || block.insts[step.index + 1..=at].iter().any(|inst| inst.references(step.old) > 0)
+    {
+        return None;
+    }
+    set_base(&mut block.insts[at].operands[operand], Base::Decrement(step.next));
+    block.insts[step.index] =
+        block.insts[step.index].with(Opcode::MOVL, &[step.old.into(), step.next.into()]);
+    Some((step.index, deleted(&block.insts[at])))
+}
+
+fn deleted(like: &Inst) -> Inst {
+    let mut inst = like.clone();
+    inst.delete();
+    inst
+}
+
+/// Moves the addition past the uses of `old` that precede the first use of `next`, and makes later
+/// accesses through `old` go through `next`.
+fn postpone(block: &mut Block, step: Step) {
+    let end = block.exit_start().min(step.index + REACH);
+    let blocks_move =
+        |inst: &Inst| inst.references(step.next) > 0 || inst.defines(step.old) || inst.kind == Kind::Chained;
+    let limit = (step.index + 1..end).find(|&at| blocks_move(&block.insts[at])).unwrap_or(end);
+    let last_use = (step.index + 1..limit).rfind(|&at| block.insts[at].references(step.old) > 0);
+    let mut place = last_use.unwrap_or(step.index);
+    // The condition codes of a machine instruction must reach the instruction after it.
+    if block.insts[place + 1].kind == Kind::Chained {
+        place = step.index;
+    }
+    if place > step.index {
+        block.insts[step.index].origin = block.insts[place].origin;
+        block.insts[step.index..=place].rotate_left(1);
+    }
+    let end = block.insts.len().min(place + REACH);
+    for inst in block.insts[place + 1..end].iter_mut().take_while(|inst| !inst.defines(step.old)) {
+        for operand in &mut inst.operands {
+            let Operand::Mem(mem) = operand else { continue };
+            if mem.base == Base::Reg(step.old) {
+                *mem = Mem { base: Base::Reg(step.next), ..mem.plus(step.amount.wrapping_neg()) };
+            }
+        }
+    }
+}
