@@ -81,6 +81,7 @@ fn set_base(operand: &mut Operand, base: Base) {
 /// Returns the copy from `old` to `next` that must precede them.
 fn increment(block: &mut Block, step: Step) -> Option<(usize, Inst)> {
     let end = block.insts.len().min(step.index + REACH);
+    let end = (step.index + 1..end).find(|&at| block.insts[at].defines(step.old)).unwrap_or(end);
     let first_use =
         (step.index + 1..end).find(|&at| block.insts[at].references(step.next) > 0).unwrap_or(end);
     let mut accesses = Vec::new();

@@ -54,7 +54,8 @@ fn order_blocks(routine: &Routine, goal: Goal) -> Vec<BlockId> {
             let target = block.successors[index];
             let is_adjacent = placed.get(rank + 1) == Some(&target);
             let closes_loop = target < id
-                && blocks[target].successors.iter().any(|&next| blocks[next].depth < blocks[target].depth);
+                && (0..blocks[target].successors.len())
+                    .any(|index| graph::leaves_loop(blocks, target, index));
             let value = match goal {
                 Goal::Speed => {
                     block.frequency

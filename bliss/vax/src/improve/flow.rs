@@ -97,7 +97,8 @@ pub(super) fn hoist(routine: &mut Routine, goal: Goal) {
                 let [inst, _] = &own.insts[..] else { return false };
                 let is_harmless = inst.op == Opcode::MOVL
                     && inst.operands.iter().all(|operand| !matches!(operand, Operand::Mem(_)));
-                let pays = goal == Goal::Size || own.frequency >= routine.blocks[other].frequency;
+                let pays = own.depth >= block.depth
+                    && (goal == Goal::Size || own.frequency >= routine.blocks[other].frequency);
                 is_own(side)
                     && own.jump_target().is_some()
                     && is_harmless

@@ -41,8 +41,7 @@ fn tests(blocks: &[Block], id: BlockId) -> Vec<Test> {
         return Vec::new();
     };
     let [first, second] = [compare.operands[0], compare.operands[1]];
-    let leaves = |side: usize| blocks[block.successors[side]].depth < block.depth;
-    let stay = match (leaves(0), leaves(1)) {
+    let stay = match (graph::leaves_loop(blocks, id, 0), graph::leaves_loop(blocks, id, 1)) {
         (true, false) => 1,
         (false, true) => 0,
         _ if block.successors[0] <= id => 0,

@@ -33,7 +33,9 @@ pub(crate) fn renumber(routine: &mut Routine) {
     // The successor that is searched first, which is the last in the list, ends up last.
     let pending = |id: BlockId| {
         let mut successors = blocks[id].successors.clone();
-        successors.sort_unstable_by_key(|&next| (blocks[id].depth.saturating_sub(blocks[next].depth), next));
+        successors.sort_unstable_by_key(|&next| {
+            ((blocks[id].depth + u32::from(blocks[next].is_header)).saturating_sub(blocks[next].depth), next)
+        });
         (id, successors)
     };
     let mut numbers = vec![UNSEEN; blocks.len()];
@@ -58,8 +60,13 @@ pub(crate) fn renumber(routine: &mut Routine) {
     }
     let mut old = std::mem::take(&mut routine.blocks);
     routine.blocks = postorder.iter().rev().map(|&id| std::mem::take(&mut old[id])).collect();
-    for successor in routine.blocks.iter_mut().flat_map(|block| &mut block.successors) {
-        *successor = numbers[*successor];
+    for id in 0..routine.blocks.len() {
+        routine.blocks[id].is_header = false;
+        for index in 0..routine.blocks[id].successors.len() {
+            let successor = numbers[routine.blocks[id].successors[index]];
+            routine.blocks[id].successors[index] = successor;
+            routine.blocks[successor].is_header |= successor <= id;
+        }
     }
     estimate_frequencies(&mut routine.blocks);
 }
@@ -73,10 +80,16 @@ fn estimate_frequencies(blocks: &mut [Block]) {
         let frequency = arriving[id].clamp(typical / 64.0, typical);
         blocks[id].frequency = frequency;
         for (index, &next) in blocks[id].successors.iter().enumerate().filter(|&(_, &next)| next > id) {
-            let gain = if blocks[next].depth > blocks[id].depth { TRIPS } else { 1.0 };
+            let gain = if blocks[next].is_header { TRIPS } else { 1.0 };
             arriving[next] += frequency * probability(blocks, id, index) * gain;
         }
     }
+}
+
+/// Whether a block's successor with this index is outside the block's innermost loop.
+pub(crate) fn leaves_loop(blocks: &[Block], id: BlockId, index: usize) -> bool {
+    let next = blocks[id].successors[index];
+    blocks[next].depth < blocks[id].depth + u32::from(blocks[next].is_header && next > id)
 }
 
 /// A guess at how likely a block is to go to its successor with this index.
@@ -85,8 +98,7 @@ pub(crate) fn probability(blocks: &[Block], id: BlockId, index: usize) -> f32 {
     if !block.is_conditional() {
         return 1.0 / block.successors.len() as f32;
     }
-    let leaves = |index: usize| blocks[block.successors[index]].depth < block.depth;
-    let taken = match (leaves(0), leaves(1), block.exit().op) {
+    let taken = match (leaves_loop(blocks, id, 0), leaves_loop(blocks, id, 1), block.exit().op) {
         (true, false, _) => 1.0 / TRIPS,
         (false, true, _) => 1.0 - 1.0 / TRIPS,
         (.., Opcode::BEQL) => 0.35,

@@ -49,6 +49,8 @@ pub(crate) struct Block {
     pub successors: SmallVec<[BlockId; 2]>,
     /// How many loops hold the block.
     pub depth: u32,
+    /// Whether a loop starts here.
+    pub is_header: bool,
     /// A guess at how often it runs for each call of the routine.
     pub frequency: f32,
 }

@@ -103,8 +103,9 @@ impl Selector<'_, '_> {
         let successors = self.go_to(target);
         self.origin = origin;
         let insts = self.pieces.drain(..).map(|(Piece::Inst(inst) | Piece::Skip(inst))| inst).collect();
-        let depth = self.loops.depth(self.block).min(self.loops.depth(target));
-        self.routine.add_block(Block { insts, successors, depth, frequency: 0.0 })
+        let enters_loop = self.loops.is_header(target) && !self.dominators.dominates(target, self.block);
+        let depth = self.loops.depth(self.block).min(self.loops.depth(target) - u32::from(enters_loop));
+        self.routine.add_block(Block { insts, successors, depth, ..Block::default() })
     }
 
     fn inputs_for(&self, target: ir::Block) -> &[PhiInput] {

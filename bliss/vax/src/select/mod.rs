@@ -139,6 +139,7 @@ impl<'a> Selector<'a, '_> {
         let depth = self.loops.depth(block);
         let mut current = block.0 as usize;
         self.routine.blocks[current].depth = depth;
+        self.routine.blocks[current].is_header = self.loops.is_header(block);
         self.routine.blocks[current].insts.reserve(reversed.len());
         while let Some(piece) = reversed.pop() {
             let branch = match piece {
@@ -151,8 +152,12 @@ impl<'a> Selector<'a, '_> {
             let Some(Piece::Inst(skipped)) = reversed.pop() else { unreachable!("a skip precedes a move") };
             let next = self.routine.add_block(Block { depth, ..Block::default() });
             let insts = vec![skipped, Inst::new(Opcode::BRB, &[], branch.origin)];
-            let side =
-                self.routine.add_block(Block { insts, successors: [next][..].into(), depth, frequency: 0.0 });
+            let side = self.routine.add_block(Block {
+                insts,
+                successors: [next][..].into(),
+                depth,
+                ..Block::default()
+            });
             self.routine.blocks[current].insts.push(branch);
             self.routine.blocks[current].successors = [next, side].into();
             current = next;
