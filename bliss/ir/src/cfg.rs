@@ -48,6 +48,11 @@ impl Cfg {
         self.rank.get(block).is_some_and(|&rank| rank != UNREACHED)
     }
 
+    /// Whether an edge goes back to a reachable block, as one does to the header of a loop.
+    pub fn is_cyclic(&self, block: Block) -> bool {
+        self.predecessors(block).last().is_some_and(|&from| self.rank(from) >= self.rank(block))
+    }
+
     /// The distinct reachable blocks that lead to a block, in reverse postorder.
     #[inline]
     pub fn predecessors(&self, block: Block) -> &[Block] {

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use crate::calls::CallGraph;
 use crate::edit::FunctionExt;
-use crate::frequency::{self, TRIPS};
+use crate::frequency;
 
 /// Roughly how many machine instructions a block makes. Loads and the sums that form addresses mostly
 /// become operands, so they count half.
@@ -51,7 +51,7 @@ impl Economy {
         for &index in graph.bottom_up.iter().rev() {
             let function = &functions[index];
             let frequencies = frequency::of_blocks(function);
-            let repeats = if graph.recursive[index] { TRIPS * TRIPS } else { 1.0 };
+            let repeats = if graph.recursive[index] { frequency::MAX_TURNS } else { 1.0 };
             let weight = f64::min(weights[index] * repeats, 1e12);
             (weights[index], done[index]) = (weight, true);
             for site in graph.calls[index].iter().filter(|site| !done[site.callee]) {

@@ -1,13 +1,14 @@
 //! Finds which bits of each value matter, and drops masks and extensions that change none of them.
 
 use bliss_ir::machine::Role;
-use bliss_ir::{BinaryOp, Function, Op, Table, UnaryOp, Value};
+use bliss_ir::{BinaryOp, Function, Goal, Op, Table, UnaryOp, Value};
 
 use crate::edit::{FunctionExt, Replacements, fixed_field, low_mask};
+use crate::loops::{Nest, has_cycle};
 
 const ALL: u32 = u32::MAX;
 
-pub(crate) fn run(function: &mut Function) -> bool {
+pub(crate) fn run(function: &mut Function, goal: Goal) -> bool {
     let demanded = demanded_bits(function);
     let mut replacements = Replacements::default();
     let mut altered = Table::filled(function.values.len(), false);
@@ -17,10 +18,45 @@ pub(crate) fn run(function: &mut Function) -> bool {
             altered[value] = true;
         }
     }
-    if altered.values().any(|&altered| altered) {
-        hide_altered_variables(function, &demanded, altered);
+    if goal == Goal::Speed && has_cycle(function) {
+        unmask_carried_values(function, &demanded, &mut altered);
     }
-    replacements.apply(function)
+    let changed = altered.values().any(|&altered| altered);
+    if changed {
+        hide_altered_variables(function, &demanded, altered);
+        replacements.apply(function);
+    }
+    changed
+}
+
+/// Lets a loop carry a value without its mask, if only the code after the loop needs the mask.
+fn unmask_carried_values(
+    function: &mut Function,
+    demanded: &Table<Value, u32>,
+    altered: &mut Table<Value, bool>,
+) {
+    let nest = Nest::survey(function);
+    let mut uses_in_loop = Table::filled(function.values.len(), 0);
+    for (block, data) in function.blocks.iter() {
+        let mut note = |used: Value| {
+            let id = nest.homes[used].and_then(|home| nest.loops.of(home));
+            uses_in_loop[used] += u32::from(id.is_some_and(|id| nest.loops.contains(id, block)));
+        };
+        data.body.iter().for_each(|&value| function.op(value).for_each_operand(&mut note));
+        data.terminator.for_each_operand(note);
+    }
+    for id in nest.loops.loops.keys() {
+        let Some(latch) = nest.latch(id) else { continue };
+        for phi in function.phis(nest.header(id)).to_vec() {
+            let next = function.input(phi, latch);
+            if let Some(source) =
+                same_where_it_matters(function, next, demanded[phi]).filter(|_| uses_in_loop[next] == 1)
+            {
+                function.values[phi].op.map_values(|input| if input == next { source } else { input });
+                altered[phi] = true;
+            }
+        }
+    }
 }
 
 /// The bits at and below the highest of a set, which are all that its bits of a sum depend on.
@@ -28,7 +64,7 @@ fn and_below(bits: u32) -> u32 {
     low_mask(32 - bits.leading_zeros() as i32)
 }
 
-pub(crate) fn demanded_bits(function: &Function) -> Table<Value, u32> {
+fn demanded_bits(function: &Function) -> Table<Value, u32> {
     let mut demanded = Table::filled(function.values.len(), 0);
     let mut work: Vec<Value> =
         function.instructions().filter(|&value| function.op(value).has_effect()).collect();
@@ -98,7 +134,7 @@ fn demands(function: &Function, value: Value, bits: u32, mut demand: impl FnMut(
 }
 
 /// An operand that has the same value as the instruction in all the given bits.
-pub(crate) fn same_where_it_matters(function: &Function, value: Value, bits: u32) -> Option<Value> {
+fn same_where_it_matters(function: &Function, value: Value, bits: u32) -> Option<Value> {
     let (source, changed) = match *function.op(value) {
         Op::Binary(BinaryOp::And, left, mask) => (left, !function.as_const(mask)? as u32),
         Op::Binary(BinaryOp::Or | BinaryOp::Xor, left, mask) => (left, function.as_const(mask)? as u32),
@@ -117,7 +153,7 @@ pub(crate) fn same_where_it_matters(function: &Function, value: Value, bits: u32
 
 /// A value computed from an altered one is right only in the bits that matter, so the debugger must
 /// not show it.
-pub(crate) fn hide_altered_variables(
+fn hide_altered_variables(
     function: &mut Function,
     demanded: &Table<Value, u32>,
     mut altered: Table<Value, bool>,

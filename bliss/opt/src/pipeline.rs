@@ -92,7 +92,7 @@ impl<'a> Pipeline<'a> {
         }
         self.pass("stores", stores::run);
         self.pass("dead code", |function, _, _| dead_code::run(function));
-        if self.pass("demanded bits", |function, _, _| demanded::run(function)) {
+        if self.pass("demanded bits", |function, _, _| demanded::run(function, goal)) {
             self.simplify(Effort::Quick);
         }
         self.reshape("sink", sink::run);

@@ -86,7 +86,7 @@ impl<'a> Facts<'a> {
     pub(crate) fn solve_loops(&mut self, function: &Function) {
         const MAX_WALKS: usize = 8;
         let headers =
-            self.cfg.order().iter().filter(|&&block| self.is_cyclic(block) && self.is_header(block));
+            self.cfg.order().iter().filter(|&&block| self.cfg.is_cyclic(block) && self.is_header(block));
         let phis: Vec<Value> = headers.flat_map(|&block| function.phis(block)).copied().collect();
         if phis.is_empty() {
             return;
@@ -96,7 +96,8 @@ impl<'a> Facts<'a> {
             for &block in self.dominators.preorder() {
                 if self.enter(function, block) {
                     self.define_all(function, block);
-                    self.leave(function, block);
+                    // Hoping that a loop never ends would hide the loops after it from this walk.
+                    self.pass_on(function, block, None);
                 }
             }
             self.rewind(0);
@@ -106,7 +107,8 @@ impl<'a> Facts<'a> {
                 let used = self.known.0[*phi];
                 if used.union(incoming) != used {
                     stable = false;
-                    let widened = if walk < 3 { used.widened(used.union(incoming)) } else { Fact::ANY };
+                    let widened =
+                        if walk < MAX_WALKS / 2 { used.widened(used.union(incoming)) } else { Fact::ANY };
                     self.assumed.insert(*phi, widened);
                 }
             }
@@ -119,10 +121,6 @@ impl<'a> Facts<'a> {
             }
         }
         self.assumed.clear();
-    }
-
-    fn is_cyclic(&self, block: Block) -> bool {
-        self.cfg.predecessors(block).last().is_some_and(|&from| self.cfg.rank(from) >= self.cfg.rank(block))
     }
 
     /// Whether every edge that goes back to the block comes from a block that it dominates.
@@ -140,7 +138,7 @@ impl<'a> Facts<'a> {
             self.marks.truncate(depth);
         }
         self.marks.push(self.undo.len());
-        let cyclic = self.is_cyclic(block);
+        let cyclic = self.cfg.is_cyclic(block);
         let irreducible = cyclic && !self.is_header(block);
         self.reached[block] |=
             self.dominators.parent(block).is_none_or(|parent| irreducible && self.reached[parent]);
@@ -168,8 +166,12 @@ impl<'a> Facts<'a> {
 
     /// Finishes a block: passes its values to the phis of the successors that it can reach.
     pub(crate) fn leave(&mut self, function: &Function, block: Block) {
+        let only = self.destination(function, &function.blocks[block].terminator, |value| value);
+        self.pass_on(function, block, only);
+    }
+
+    fn pass_on(&mut self, function: &Function, block: Block, only: Option<Block>) {
         let terminator = &function.blocks[block].terminator;
-        let only = self.destination(function, terminator, |value| value);
         for next in terminator.successors().filter(|&next| only.is_none_or(|only| only == next)) {
             self.reached[next] = true;
             let phis = function.phis(next);

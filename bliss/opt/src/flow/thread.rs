@@ -124,7 +124,6 @@ impl Explorer<'_> {
     fn may_enter(&self, from: Block, block: Block) -> bool {
         let data = &self.function.blocks[block];
         let rank = self.cfg.rank(block);
-        let is_header = self.cfg.predecessors(block).last().is_some_and(|&last| self.cfg.rank(last) >= rank);
         let fits = match &data.terminator {
             Terminator::Switch { targets, .. } => targets.len() <= MAX_TABLE,
             Terminator::Return { .. } | Terminator::Unreachable => false,
@@ -132,7 +131,7 @@ impl Explorer<'_> {
         };
         fits && data.body.len() <= MAX_BLOCK
             && self.cfg.rank(from) < rank
-            && is_header == (self.entering == Entering::Loops)
+            && self.cfg.is_cyclic(block) == (self.entering == Entering::Loops)
     }
 
     /// Supposes the facts of a block's instructions, and counts those that a copy would keep.

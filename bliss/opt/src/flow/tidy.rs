@@ -135,10 +135,13 @@ fn for_each_phi(function: &mut Function, mut visit: impl FnMut(&mut Vec<(Block, 
 
 /// Sends edges past blocks that only jump.
 fn bypass_empty_blocks(function: &mut Function, cfg: &Cfg) -> bool {
+    let is_header = |block| cfg.is_cyclic(block);
     let forward = |block: Block| {
         let data = &function.blocks[block];
         match data.terminator {
-            Terminator::Jump(to) if to != block && block != Function::ENTRY => {
+            // Two loops would come to share a header, and pass for one.
+            Terminator::Jump(to) if is_header(block) && is_header(to) => None,
+            Terminator::Jump(to) if block != Function::ENTRY => {
                 data.body.iter().all(|&value| function.is_note(value)).then_some(to)
             }
             _ => None,

@@ -15,7 +15,7 @@ pub(crate) fn run(function: &mut Function, context: &Context, ranges: &Ranges) -
     }
     split_loop_exits(function);
     let nest = Nest::survey(function);
-    let frequencies = frequency::of_blocks(function);
+    let frequencies = frequency::of_blocks_in(function, &nest.cfg, &nest.loops);
     let aliases = Aliases::new(function, context, ranges, &nest.cfg);
     let writes = Writes::for_delaying(function, &aliases, &nest.cfg);
     let mut needed = Needs { nest: &nest, blocks: Table::filled(function.values.len(), None) };

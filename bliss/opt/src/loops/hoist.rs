@@ -17,7 +17,7 @@ const MAX_WRITES: usize = 100;
 
 pub(crate) fn run(function: &mut Function, context: &Context, ranges: &Ranges) -> bool {
     let mut nest = Nest::prepare(function);
-    let frequencies = frequency::of_blocks(function);
+    let frequencies = frequency::of_blocks_in(function, &nest.cfg, &nest.loops);
     let aliases = Aliases::new(function, context, ranges, &nest.cfg);
     let cfg = nest.cfg.clone();
     let writes = Writes::new(function, &aliases, &cfg);

@@ -16,8 +16,6 @@ const MAX_UNROLLED: f64 = 40.0;
 const MAX_FLATTENED: f64 = 80.0;
 /// A loop of unknown length may be short, so it is unrolled no further than this.
 const OPEN_FACTOR: i64 = 4;
-/// Beyond its estimated turns, a loop of known length is not believed to be hotter than its neighbours.
-const MAX_HEAT: f64 = 16.0;
 
 /// Which loops to unroll.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,7 +43,7 @@ pub(crate) fn run(function: &mut Function, context: &Context, extent: Extent) ->
         return false;
     }
     let numeric = numeric_uses(function, &nest.cfg);
-    let frequencies = frequency::of_blocks(function);
+    let frequencies = frequency::of_blocks_in(function, &nest.cfg, &nest.loops);
     let plan = |counted: &Counted| {
         let entries = frequencies[nest.preheader(counted.id)];
         let pays = |saving: f64, growth: f64| context.economy.pays(function.symbol, entries * saving, growth);
@@ -77,7 +75,7 @@ fn flattening(counted: &Counted, size: f64, pays: impl Fn(f64, f64) -> bool) -> 
 fn partial(counted: &Counted, size: f64, saving: f64, pays: impl Fn(f64, f64) -> bool) -> Option<Plan> {
     let body = (size - 2.0).max(1.0);
     let turns =
-        counted.turns().map_or(frequency::TRIPS, |turns| f64::min(turns as f64, MAX_HEAT * frequency::TRIPS));
+        counted.turns().map_or(frequency::COUNTING_TURNS, |turns| frequency::MAX_TURNS.min(turns as f64));
     let worthwhile = |factor: i64, overhead: f64, copies: i64| {
         let saved = turns * saving * (1.0 - 1.0 / factor as f64) - overhead;
         factor as f64 * body <= MAX_UNROLLED

@@ -13,6 +13,7 @@ pub(super) struct Item {
     pub(super) size: u32,
     /// Whether it keeps its initial contents.
     pub(super) constant: bool,
+    relocatable: bool,
 }
 
 impl Statics {
@@ -23,13 +24,23 @@ impl Statics {
         {
             let constant =
                 !module.psects[data.psect].flags.intersects(PsectFlags::WRITE | PsectFlags::OVERLAY);
-            items[data.symbol] = Some(Item { index, size: data.size, constant });
+            items[data.symbol] = Some(Item {
+                index,
+                size: data.size,
+                constant,
+                relocatable: module.psects[data.psect].flags.contains(PsectFlags::RELOCATABLE),
+            });
         }
         Self { items }
     }
 
     pub(super) fn item(&self, symbol: SymbolId) -> Option<Item> {
         self.items.get(symbol).copied().flatten()
+    }
+
+    /// Whether the symbol is the address of data in a relocatable section of this module, and so is not 0.
+    pub(crate) fn is_defined(&self, symbol: SymbolId) -> bool {
+        self.item(symbol).is_some_and(|item| item.relocatable)
     }
 
     /// The value that a load from constant data yields.

@@ -6,6 +6,7 @@ use bliss_ir::{Op, Terminator, UnaryOp, Value};
 
 use super::Simplifier;
 use super::arithmetic::exponent;
+use crate::edit::fixed_field;
 
 type Test = (Condition, Value, Value);
 
@@ -104,6 +105,13 @@ impl Simplifier<'_> {
                 Some((condition.negated(), inner, zero))
             }
             Op::Binary(Sub | Xor, left, right) if self.is_single_use(value) => Some((condition, left, right)),
+            Op::Extract(field, _) if let Some((position, 1)) = fixed_field(self.function, field) => {
+                Some((condition, self.binary_const(And, field.base, 1 << position), zero))
+            }
+            Op::Slot(..) => Some((condition.negated(), zero, zero)),
+            Op::Symbol(symbol, 0) if self.context.statics.is_defined(symbol) => {
+                Some((condition.negated(), zero, zero))
+            }
             Op::Unary(UnaryOp::Neg, inner) => Some((condition, inner, zero)),
             Op::Binary(Rem, dividend, divisor) => {
                 let mask = self.as_const(divisor).filter(|&divisor| exponent(divisor).is_some())? - 1;
