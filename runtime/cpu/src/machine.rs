@@ -259,6 +259,14 @@ impl Machine {
         Ok(())
     }
 
+    /// Marks the access violation just taken as one with the intent to write.
+    #[cold]
+    pub(crate) fn note_modify_intent(&mut self) {
+        if let Some(Exception::AccessViolation(violation)) = &mut self.exception {
+            violation.write = true;
+        }
+    }
+
     fn violate(&mut self, violation: AccessViolation) -> Exit {
         self.fault(Exception::AccessViolation(violation))
     }

@@ -132,6 +132,7 @@ impl Machine {
         self.put::<N>(place, value)
     }
 
+    /// The value of an operand that is to be modified.
     #[inline(always)]
     pub(crate) fn get<const N: usize>(&mut self, place: Place) -> Flow<i64> {
         match place {
@@ -140,7 +141,7 @@ impl Machine {
                 Ok(half(number) | half(number.wrapping_add(1)) << 32)
             }
             Place::Register(number) => Ok(narrow::<N>(self.registers[usize::from(number)].into())),
-            Place::Memory(address) => self.load::<N>(address),
+            Place::Memory(address) => self.load::<N>(address).inspect_err(|_| self.note_modify_intent()),
         }
     }
 

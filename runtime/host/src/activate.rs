@@ -248,6 +248,10 @@ impl Process {
                 .patch(segment.p_vaddr as u32, data)
                 .map_err(|_| invalid(name, "a segment is too long"))?;
         }
+        let is_vector = |name: &str| name.starts_with("LINK$VECTOR_");
+        let vectors =
+            elf.syms.iter().filter(|symbol| elf.strtab.get_at(symbol.st_name).is_some_and(is_vector));
+        self.message_sections.extend(vectors.map(|symbol| symbol.st_value as u32));
         let start = ranges.iter().map(|range| range.start).min().unwrap_or(0);
         self.images.push(LoadedImage {
             name: name.to_owned(),

@@ -126,8 +126,9 @@ impl Editor {
 
     fn move_digit(&mut self, m: &mut Machine, floating_sign: bool) -> Flow {
         let Some(digit) = self.input.pop_front() else { return m.require(false) };
-        if digit != b'0' {
-            if floating_sign && !self.significant {
+        // The architecture has FLOAT leave Z alone once there is significance.
+        if digit != b'0' && !(floating_sign && self.significant) {
+            if floating_sign {
                 self.store(m, self.sign)?;
             }
             (self.zero, self.significant) = (false, true);

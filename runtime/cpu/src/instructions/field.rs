@@ -74,7 +74,8 @@ impl Field {
     #[inline(always)]
     fn insert(&self, m: &mut Machine, value: i64) -> Flow {
         let mask = self.mask() << self.shift;
-        let merged = self.container(m)? & !mask | value << self.shift & mask;
+        let merged =
+            self.container(m).inspect_err(|_| m.note_modify_intent())? & !mask | value << self.shift & mask;
         match self.place {
             Place::Register(_) => m.put::<8>(self.place, merged),
             Place::Memory(address) => match m.memory.quick_slice_mut(address, 8) {
@@ -127,7 +128,7 @@ pub(super) fn branch_on_bit<const STATE: i64>(m: &mut Machine, op: &Operation) -
 pub(super) fn branch_and_change<const STATE: i64, const NEW: i64>(m: &mut Machine, op: &Operation) -> Flow {
     let position = m.long(&op.operands[0])?;
     let field = Field::locate(m, position, 1, &op.operands[1])?;
-    let old = field.extract::<false>(m)?;
+    let old = field.extract::<false>(m).inspect_err(|_| m.note_modify_intent())?;
     field.insert(m, NEW)?;
     branch_if(old == STATE)
 }

@@ -11,7 +11,7 @@ pub(super) const BACKWARD: u32 = 4;
 pub(super) fn insert(m: &mut Machine, op: &Operation) -> Flow {
     let entry = m.pointer(&op.operands[0])?;
     let predecessor = m.pointer(&op.operands[1])?;
-    let successor = m.load_long(predecessor)?;
+    let successor = m.get::<4>(Place::Memory(predecessor))? as u32;
     store_all(
         m,
         &[
