@@ -72,6 +72,8 @@ impl Datum {
         };
         let kind = match bits {
             0 => Kind::Aggregate,
+            // `p[0]` is a usual way to write the address that a REF holds.
+            _ if is_vector && matches!(module[place.address].kind, ExprKind::Fetch(_)) => Kind::Aggregate,
             _ if is_vector => Kind::Element,
             _ => Kind::Field(FieldKey { start: offset.wrapping_mul(8).wrapping_add(position), bits }),
         };

@@ -21,9 +21,10 @@ pub(crate) struct Facts {
     pub(crate) initialised: bool,
     /// Whether that value may be an address.
     pub(crate) initialised_at_run_time: bool,
+    /// For a BIND name: whether its value is the address of some data.
+    pub(crate) bound_to_data: bool,
     pub(crate) holds: Holds,
-    /// The position of the last mention among the module's uses.
-    pub(crate) last_mention: usize,
+
     /// For a routine: whether it looks at its actuals in some other way than by its formals.
     pub(crate) reads_argument_list: bool,
 }
@@ -36,6 +37,8 @@ pub(crate) struct Holds {
     pub(crate) scalar_address: bool,
     /// The address of a structure or of text.
     pub(crate) aggregate_address: bool,
+    /// Something that is compared with a variable, as addresses and numbers alike may be.
+    pub(crate) compared: bool,
 }
 
 /// What the calls of one routine pass in one position, or the assignments store in one place.
@@ -43,7 +46,7 @@ pub(crate) struct Holds {
 pub(crate) struct Received {
     /// The addresses of scalars and of fields.
     pub(crate) scalar_addresses: u32,
-    pub(crate) aggregate_addresses: u32,
+
     /// What is fetched or computed.
     pub(crate) values: u32,
     /// What cannot be an address, other than 0.
@@ -52,10 +55,10 @@ pub(crate) struct Received {
 
 /// Something that takes values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Receiver<'a> {
+enum Receiver<'a> {
     Parameter(&'a str, usize),
     Variable(SymbolId),
-    Field(&'a str, FieldKey),
+    Result(SymbolId),
 }
 
 pub(crate) struct Evidence<'a> {
@@ -76,8 +79,8 @@ impl<'a> Evidence<'a> {
             received: FxHashMap::default(),
             routines: module.routines.iter().map(|routine| (routine.symbol, routine)).collect(),
         };
-        for (position, used) in uses.iter().enumerate() {
-            evidence.note(position, used);
+        for used in uses {
+            evidence.note(used);
             evidence.note_received(used);
         }
         evidence
@@ -89,34 +92,30 @@ impl<'a> Evidence<'a> {
 
     pub(crate) fn about(&self, datum: Datum) -> Facts {
         match (datum.kind, datum.symbol) {
-            (Kind::Field(key), _) => {
-                self.fields.get(&(self.segment_name(datum), key)).copied().unwrap_or_default()
+            (Kind::Field(key), Some(segment)) => {
+                self.fields.get(&(self.module[segment].name.as_str(), key)).copied().unwrap_or_default()
             }
             (Kind::Element | Kind::Aggregate, _) | (_, None) => Facts::default(),
             (_, Some(symbol)) => *self.of(symbol),
         }
     }
 
-    /// What receives the value of an expression in a role.
-    pub(crate) fn receiver(&self, role: Role) -> Option<Receiver<'a>> {
-        match role {
+    /// What receives the value of an expression.
+    fn receiver(&self, used: &Use) -> Option<Receiver<'a>> {
+        match used.role {
             Role::Actual { target, position } => {
                 Some(Receiver::Parameter(&self.module[name_of(self.module, target)?].name, position))
             }
-            Role::Stored(place) => {
-                let datum = Datum::at(self.module, &place)?;
-                match datum.kind {
-                    Kind::Field(key) => Some(Receiver::Field(self.segment_name(datum), key)),
-                    Kind::Element | Kind::Aggregate => None,
-                    _ => datum.symbol.map(Receiver::Variable),
-                }
+            Role::Stored(place) if place.form == PlaceForm::Plain => {
+                name_of(self.module, place.address).map(Receiver::Variable)
             }
+            Role::Returned => Some(Receiver::Result(used.routine)),
             _ => None,
         }
     }
 
-    pub(crate) fn received(&self, role: Role) -> Received {
-        self.receiver(role).and_then(|receiver| self.received.get(&receiver)).copied().unwrap_or_default()
+    pub(crate) fn received(&self, used: &Use) -> Received {
+        self.receiver(used).and_then(|receiver| self.received.get(&receiver)).copied().unwrap_or_default()
     }
 
     pub(crate) fn routine(&self, symbol: SymbolId) -> &'a Routine {
@@ -128,22 +127,21 @@ impl<'a> Evidence<'a> {
         self.routines.get(&name_of(self.module, target)?).copied()
     }
 
-    fn segment_name(&self, datum: Datum) -> &'a str {
-        datum.symbol.map_or("", |symbol| &self.module[symbol].name)
-    }
-
     fn facts_of(&mut self, datum: Datum) -> Option<&mut Facts> {
         match datum.kind {
-            Kind::Field(key) => Some(self.fields.entry((self.segment_name(datum), key)).or_default()),
+            Kind::Field(key) => Some(self.fields.entry((&self.module[datum.symbol?].name, key)).or_default()),
             Kind::Element | Kind::Aggregate => None,
             _ => Some(&mut self.facts[datum.symbol?.index()]),
         }
     }
 
-    fn note(&mut self, position: usize, used: &Use) {
+    fn note(&mut self, used: &Use) {
         let module = self.module;
+        if let Role::Bound(name) = used.role {
+            self.facts[name.index()].bound_to_data = Datum::of(module, used.expr).is_some();
+        }
         match &module[used.expr].kind {
-            ExprKind::Name(symbol) => self.note_name(*symbol, position, used),
+            ExprKind::Name(symbol) => self.note_name(*symbol, used),
             ExprKind::Field(place) => {
                 if let Some(facts) = Datum::at(module, place).and_then(|datum| self.facts_of(datum)) {
                     facts.address_uses += 1;
@@ -189,12 +187,12 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    fn note_name(&mut self, symbol: SymbolId, position: usize, used: &Use) {
+    fn note_name(&mut self, symbol: SymbolId, used: &Use) {
         const AP: Storage = Storage::MachineRegister(12);
         let is_address_use = !matches!(used.role, Role::Fetched | Role::Assigned);
         let facts = &mut self.facts[symbol.index()];
         facts.address_uses += u32::from(is_address_use);
-        facts.last_mention = position;
+
         let reads_list = match storage_of(self.module, symbol) {
             Some(AP) => true,
             Some(Storage::Formal) => is_address_use,
@@ -204,14 +202,14 @@ impl<'a> Evidence<'a> {
     }
 
     fn note_received(&mut self, used: &Use) {
-        let Some(receiver) = self.receiver(used.role) else { return };
+        let Some(receiver) = self.receiver(used) else { return };
         let (module, received) = (self.module, self.received.entry(receiver).or_default());
         match (Datum::of(module, used.expr).map(|datum| datum.kind), &module[used.expr].kind) {
-            (Some(Kind::Aggregate | Kind::Element), _) => received.aggregate_addresses += 1,
+            (Some(Kind::Aggregate), _) => {}
             (Some(_), _) | (None, ExprKind::Ref(_)) => received.scalar_addresses += 1,
             (None, ExprKind::Const(0)) => {}
             _ if is_number(module, used.expr) => received.numbers += 1,
-            (None, ExprKind::Name(_)) => received.aggregate_addresses += 1,
+
             (None, ExprKind::Fetch(_) | ExprKind::Binary(..) | ExprKind::Call(_) | ExprKind::Const(_)) => {
                 received.values += 1;
             }
@@ -223,17 +221,21 @@ impl<'a> Evidence<'a> {
 impl Holds {
     fn note(&mut self, module: &Module, fetched: &Place, role: Role) {
         match role {
-            _ if fetched.form == PlaceForm::ImplicitRef => self.aggregate_address = true,
+            // A REF that is only used at offset 0 may point to a scalar.
+            _ if fetched.form == PlaceForm::ImplicitRef => {
+                self.aggregate_address |= matches!(role, Role::Summed { .. })
+            }
             Role::Fetched | Role::Assigned => self.scalar_address = true,
-            Role::Text { .. } | Role::Called => self.aggregate_address = true,
+            Role::Text { .. } | Role::QueueEntry | Role::Called => self.aggregate_address = true,
             Role::Bound(name) if !module[name].name.is_empty() => match &module[name].shape {
                 Shape::Structure(shape) if !shape.is_ref => self.aggregate_address = true,
                 _ => self.scalar_address = true,
             },
             Role::Number | Role::Test => self.number = true,
-            Role::Compared { other, .. } if is_number(module, other) => {
+            Role::Compared(other) if is_number(module, other) => {
                 self.number |= !matches!(module[other].kind, ExprKind::Const(0 | -1));
             }
+            Role::Compared(_) => self.compared = true,
             _ => {}
         }
     }

@@ -31,10 +31,7 @@ pub(crate) enum Role {
         other: ExprId,
         in_address: bool,
     },
-    Compared {
-        other: ExprId,
-        order: Order,
-    },
+    Compared(ExprId),
     /// The address in a fetch.
     Fetched,
     /// The address in an assignment.
@@ -47,6 +44,9 @@ pub(crate) enum Role {
     },
     /// An actual of a function that may take it by address.
     Operand,
+    QueueEntry,
+    /// What follows the condition in a signal: a number, or the address of a descriptor or of text.
+    MessageArgument,
     Called,
     Actual {
         target: ExprId,
@@ -166,7 +166,7 @@ impl Walk<'_> {
             },
             BinaryOp::Multiply | BinaryOp::Divide | BinaryOp::Mod | BinaryOp::Shift => Role::Number,
             BinaryOp::And | BinaryOp::Or | BinaryOp::Xor | BinaryOp::Eqv => boolean_operand(role),
-            BinaryOp::Compare(_, order) => Role::Compared { other, order },
+            BinaryOp::Compare(..) => Role::Compared(other),
         };
         self.visit(left, role_beside(right));
         self.visit(right, role_beside(left));
@@ -209,19 +209,19 @@ impl Walk<'_> {
 
     fn select(&mut self, select: &Select, role: Role) {
         let labels = || select.arms.iter().flat_map(|arm| &arm.labels);
-        let compared = |other| Role::Compared { other, order: select.order };
+
         let first_value = labels().find_map(|label| match *label {
             SelectLabel::Value(value) | SelectLabel::Range(value, _) => Some(value),
             SelectLabel::Otherwise | SelectLabel::Always => None,
         });
-        self.visit(select.index, first_value.map_or(Role::Other, compared));
+        self.visit(select.index, first_value.map_or(Role::Other, Role::Compared));
         let mut exhaustive = false;
         for label in labels() {
             match *label {
-                SelectLabel::Value(value) => self.visit(value, compared(select.index)),
+                SelectLabel::Value(value) => self.visit(value, Role::Compared(select.index)),
                 SelectLabel::Range(low, high) => {
-                    self.visit(low, compared(select.index));
-                    self.visit(high, compared(select.index));
+                    self.visit(low, Role::Compared(select.index));
+                    self.visit(high, Role::Compared(select.index));
                 }
                 SelectLabel::Otherwise | SelectLabel::Always => exhaustive = true,
             }
@@ -233,10 +233,7 @@ impl Walk<'_> {
 
     fn count(&mut self, count: &CountLoop, role: Role) {
         // A loop may run over addresses, and then both of its bounds are addresses.
-        let bound_beside = |other: Option<ExprId>| match other {
-            Some(other) => Role::Compared { other, order: count.order },
-            None => Role::Other,
-        };
+        let bound_beside = |other: Option<ExprId>| other.map_or(Role::Other, Role::Compared);
         count.from.iter().for_each(|&from| self.visit(from, bound_beside(count.to)));
         count.to.iter().for_each(|&to| self.visit(to, bound_beside(count.from)));
         count.by.iter().for_each(|&by| self.visit(by, Role::Number));
@@ -301,7 +298,10 @@ fn builtin_actual(call: &BuiltinCall, position: usize) -> Role {
     let is_last = position + 1 == call.inputs.len();
     match (call.function, position) {
         (Builtin::Max(Order::Address) | Builtin::Min(Order::Address), _) => Role::Other,
-        (Builtin::Signal | Builtin::SignalStop, 1..) | (Builtin::SetUnwind, _) => Role::Other,
+        (Builtin::SetUnwind, _) => Role::Other,
+        (Builtin::Signal | Builtin::SignalStop, 1..) => Role::MessageArgument,
+        (Builtin::Machine("INSQUE" | "INSQHI" | "INSQTI"), _)
+        | (Builtin::Machine("REMQUE" | "REMQHI" | "REMQTI"), 0) => Role::QueueEntry,
         (Builtin::Machine(_) | Builtin::ChRCharA | Builtin::ChARChar, _)
         | (Builtin::ChWCharA | Builtin::ChAWChar, 1)
         | (Builtin::ChTranslate, 0) => Role::Operand,

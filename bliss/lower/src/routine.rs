@@ -145,7 +145,7 @@ impl<'a, 'u> Lowering<'a, 'u> {
     }
 
     fn establish(&mut self, enable: &Enable) {
-        let mut operands = vec![self.link_time_address(enable.handler, enable.span)];
+        let mut operands = vec![self.value(enable.handler)];
         for &actual in &enable.actuals {
             if let SymbolKind::Temporary { storage: Storage::Local | Storage::StackLocal, size, .. } =
                 self.tree[actual].kind
@@ -157,18 +157,5 @@ impl<'a, 'u> Lowering<'a, 'u> {
             operands.push(self.name(actual));
         }
         self.code.emit(Op::Establish(operands.into()));
-    }
-
-    fn link_time_address(&mut self, handler: tree::ExprId, span: Span) -> Value {
-        if let tree::ExprKind::Name(name) = self.tree[handler].kind
-            && let SymbolKind::Bind { value: None, .. } = self.tree[name].kind
-        {
-            let message =
-                format!("the address of the handler {} is not known until run time", self.tree[name].name);
-            let help = "enable a routine that calls it";
-            self.report(Diagnostic::error("computed-handler", message).at(span).help(help));
-            return self.code.constant(0);
-        }
-        self.value(handler)
     }
 }
