@@ -3,5 +3,7 @@
 mod conventions;
 mod debuggers;
 mod docs;
+mod libr;
+mod link32;
 mod text_forms;
 mod tracebacks;

@@ -1,0 +1,64 @@
+//! GCC's objects and archives. The stored ones were made from the C files beside them.
+
+use test_support::{Outcome, Sandbox, gnu_tool, project_root, simh};
+
+use super::{assemble, link_and_run, status};
+
+/// What `main` in `tally.c` returns.
+const EXPECTED: i64 = 1177;
+
+fn samples() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&project_root().join("tests/samples/c"), ".");
+    assemble(&sandbox, "vax", ".ENTRY TRIPLE,^M<>|MULL3 #3,4(AP),R0|RET");
+    sandbox
+}
+
+#[test]
+fn c_and_macro_call_one_another() {
+    let sandbox = samples();
+    assert_eq!(link_and_run(&sandbox, "tally.o weigh.o vax.obj"), EXPECTED);
+    assert_eq!(link_and_run(&sandbox, "tally.o libweigh.a vax.obj --map main.map"), EXPECTED);
+    assert!(
+        sandbox
+            .read_text("main.map")
+            .contains("defines WEIGH_THE_ITEMS_OF_A_TABLE_ONE_BY_ONE, needed by TALLY")
+    );
+    sandbox.run("link32 --format elf tally.o weigh.o vax.obj").is_quiet();
+    assert_eq!(status(&sandbox, "tally.elf"), EXPECTED);
+    sandbox.run("link32 --bare tally.o weigh.o vax.obj").is_quiet();
+    assert!(simh(&sandbox, "tally.bin").is_none_or(|run| i64::from(run.r0) == EXPECTED));
+}
+
+#[test]
+fn c_calls_the_run_time_library_and_is_called_from_a_main_program() {
+    let sandbox = samples();
+    assemble(&sandbox, "main", ".ENTRY START,^M<>|CALLS #0,W^GREET|RET|.END START");
+    sandbox.run("link32 main.obj greet.o tally.o weigh.o vax.obj").is_quiet();
+    sandbox.run("run32 main.exe").succeeds().prints("from C\n");
+}
+
+#[test]
+fn gcc_at_each_level_gives_the_same() {
+    let Some(gcc) = gnu_tool("gcc") else { return };
+    let sandbox = samples();
+    for flags in [
+        &["-O0", "-g"][..],
+        &["-O2", "-fno-pic"],
+        &["-Os", "-fpic", "-ffunction-sections", "-fdata-sections"],
+    ] {
+        Outcome::of(sandbox.command(&gcc).args(flags).args(["-fcommon", "-c", "tally.c", "weigh.c"]), b"")
+            .succeeds();
+        assert_eq!(link_and_run(&sandbox, "tally.o weigh.o vax.obj"), EXPECTED, "{flags:?}");
+    }
+}
+
+#[test]
+fn other_elf_files_are_refused() {
+    let sandbox = samples();
+    let mut object = sandbox.read("weigh.o");
+    sandbox.write("cut.o", &object[..200]).run("link32 cut.o").exits_with(1).stderr_has("cut.o");
+    // The machine becomes the Intel 386.
+    object[18] = 3;
+    sandbox.write("other.o", object).run("link32 other.o").exits_with(1).stderr_has("not the VAX");
+}
