@@ -37,6 +37,7 @@ impl Operation {
         });
         let extras = [
             operation("POPL", POPL, &Opcode::MOVL.operands()[1..]),
+            operation("BSB", Opcode::BSBW.code(), Opcode::BSBW.operands()),
             operation("ESCD", 0xFD, &[]),
             operation("ESCE", 0xFE, &[]),
             operation("ESCF", 0xFF, &[]),

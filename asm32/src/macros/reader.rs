@@ -104,8 +104,8 @@ impl Reader {
         }
         let mut continuation = Continuation::default();
         let mut start = 0;
-        while let Some(hyphen) = continuation.find(&line.text[start..]) {
-            start += hyphen;
+        while let Some(kept) = continuation.find(&line.text[start..]) {
+            start += kept;
             line.text.truncate(start);
             if !self.append(line)? {
                 break;

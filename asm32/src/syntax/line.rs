@@ -84,11 +84,22 @@ pub(crate) fn operator_of(text: &[u8]) -> Range<usize> {
 pub(crate) struct Continuation {
     depth: usize,
     takes_strings: bool,
+    has_continued: bool,
 }
 
 impl Continuation {
-    /// The place of the hyphen, if the statement goes on after this line of it.
+    /// How much of this line to keep, if the statement goes on after it.
     pub(crate) fn find(&mut self, text: &[u8]) -> Option<usize> {
+        let lead = run_length(text, |byte| is_blank(byte) || byte == b';');
+        // Programs comment out a line in the middle of a statement, hyphen and all.
+        if self.has_continued && text[..lead].contains(&b';') {
+            return Self::default().hyphen(&text[lead..]).map(|_| 0);
+        }
+        self.has_continued = true;
+        self.hyphen(text)
+    }
+
+    fn hyphen(&mut self, text: &[u8]) -> Option<usize> {
         let ends_line = |at: usize| {
             let rest = &text[at + 1..];
             text[at] == b'-' && matches!(rest.get(run_length(rest, is_blank)), None | Some(b';'))

@@ -78,7 +78,8 @@ fn define(tools: &mut Tools) -> Result<()> {
             Err(error) => tools::warn(&*error),
         }
     }
-    let structured = fs::read_to_string("macros/strcmacs.mar").unwrap_or_default();
+    let structured =
+        String::from_utf8(read_sources("macros")?.into_iter().flat_map(|(_, text)| text).collect())?;
     let macros = [("STARLET", sources::STARLET_MAR), ("LIB", sources::LIB_MAR), ("STRCMACS", &structured)];
     for (name, text) in macros {
         tools.add(&format!("{name}.MLB"), tools.macro_library(name, text)?);
