@@ -19,6 +19,7 @@ pub(crate) fn check(program: &Program) {
         log: String::new(),
         made: Vec::new(),
     };
+    build.sandbox.copy(&test_support::project_root().join("tests/programs/check.r32"), "check.r32");
     for file in &program.files {
         build.sandbox.copy(file, file_name(file));
     }

@@ -232,10 +232,10 @@ impl Holds {
                 _ => self.scalar_address = true,
             },
             Role::Number | Role::Test => self.number = true,
-            Role::Compared(other) if is_number(module, other) => {
+            Role::Compared { other, .. } if is_number(module, other) => {
                 self.number |= !matches!(module[other].kind, ExprKind::Const(0 | -1));
             }
-            Role::Compared(_) => self.compared = true,
+            Role::Compared { .. } => self.compared = true,
             _ => {}
         }
     }

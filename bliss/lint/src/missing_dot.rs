@@ -46,7 +46,7 @@ impl Judge<'_> {
             Role::Summed { other, in_address } => {
                 (self.in_sum(other, in_address), "it is used in arithmetic")
             }
-            Role::Compared(other) => (self.in_comparison(other), "it is compared"),
+            Role::Compared { other, .. } => (self.in_comparison(other), "it is compared"),
             Role::QueueEntry => (self.holds_pointer(), "it is used as a queue entry"),
             Role::MessageArgument => {
                 (self.is_scalar() || self.is_value_field(), "it is passed as an argument")
@@ -107,7 +107,8 @@ impl Judge<'_> {
         );
         match self.datum.kind {
             Kind::Aggregate | Kind::Element => false,
-            Kind::Field(_) => true,
+            Kind::Pointer => true,
+            Kind::Field(_) => !(in_address && is_offset),
             _ if is_offset => !in_address && self.is_accessed(),
             _ => !(in_address && has_structure),
         }
@@ -131,6 +132,9 @@ impl Judge<'_> {
     }
 
     fn as_text(&self, length: Option<ExprId>) -> bool {
+        let is_measured = length.is_some_and(|length| {
+            matches!(self.module[length].kind, ExprKind::Fetch(_) | ExprKind::Binary(..))
+        });
         let length = length.map_or(Some(1), |length| self.module.constant(length));
         let fits = length.is_some_and(|length| length <= 4);
         self.datum.bits == 32
@@ -141,14 +145,12 @@ impl Judge<'_> {
                 Kind::Formal => !fits,
                 Kind::Variable | Kind::Alias => !fits && self.facts.assignments > 0,
                 // A field longer than a fullword is declared with the size of one.
-                Kind::Field(_) => length.is_none(),
+                Kind::Field(_) => is_measured,
             }
     }
 
     fn returned(&self) -> bool {
-        let is_only_address = self.evidence.received(self.used).scalar_addresses == 1;
-        self.is_scalar() && self.is_allocated()
-            || is_only_address && (self.is_scalar() || self.is_value_field())
+        self.is_scalar() && self.is_allocated() || self.is_odd_one_out()
     }
 
     fn stored(&self, target: &Place) -> bool {

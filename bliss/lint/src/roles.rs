@@ -5,6 +5,8 @@ use bliss_front::tree::{
     Place, Select, SelectLabel, SymbolId, SymbolKind, UnaryOp,
 };
 
+use crate::datum::{Datum, Kind};
+
 /// One expression that control can reach.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Use {
@@ -31,7 +33,10 @@ pub(crate) enum Role {
         other: ExprId,
         in_address: bool,
     },
-    Compared(ExprId),
+    Compared {
+        other: ExprId,
+        as_address: bool,
+    },
     /// The address in a fetch.
     Fetched,
     /// The address in an assignment.
@@ -158,15 +163,24 @@ impl Walk<'_> {
         }
     }
 
+    fn wants_address(&self, role: Role) -> bool {
+        match role {
+            Role::Fetched | Role::Assigned | Role::Base | Role::Text { .. } | Role::QueueEntry => true,
+            Role::Summed { in_address: as_address, .. } | Role::Compared { as_address, .. } => as_address,
+            Role::Stored(place) => {
+                Datum::at(self.module, &place).is_some_and(|target| target.kind == Kind::Pointer)
+            }
+            _ => false,
+        }
+    }
+
     fn binary(&mut self, op: BinaryOp, left: ExprId, right: ExprId, role: Role) {
+        let wants_address = self.wants_address(role);
         let role_beside = |other| match op {
-            BinaryOp::Add | BinaryOp::Subtract => Role::Summed {
-                other,
-                in_address: matches!(role, Role::Fetched | Role::Assigned | Role::Base),
-            },
+            BinaryOp::Add | BinaryOp::Subtract => Role::Summed { other, in_address: wants_address },
             BinaryOp::Multiply | BinaryOp::Divide | BinaryOp::Mod | BinaryOp::Shift => Role::Number,
             BinaryOp::And | BinaryOp::Or | BinaryOp::Xor | BinaryOp::Eqv => boolean_operand(role),
-            BinaryOp::Compare(..) => Role::Compared(other),
+            BinaryOp::Compare(_, order) => compared(other, order),
         };
         self.visit(left, role_beside(right));
         self.visit(right, role_beside(left));
@@ -214,14 +228,14 @@ impl Walk<'_> {
             SelectLabel::Value(value) | SelectLabel::Range(value, _) => Some(value),
             SelectLabel::Otherwise | SelectLabel::Always => None,
         });
-        self.visit(select.index, first_value.map_or(Role::Other, Role::Compared));
+        self.visit(select.index, first_value.map_or(Role::Other, |other| compared(other, select.order)));
         let mut exhaustive = false;
         for label in labels() {
             match *label {
-                SelectLabel::Value(value) => self.visit(value, Role::Compared(select.index)),
+                SelectLabel::Value(value) => self.visit(value, compared(select.index, select.order)),
                 SelectLabel::Range(low, high) => {
-                    self.visit(low, Role::Compared(select.index));
-                    self.visit(high, Role::Compared(select.index));
+                    self.visit(low, compared(select.index, select.order));
+                    self.visit(high, compared(select.index, select.order));
                 }
                 SelectLabel::Otherwise | SelectLabel::Always => exhaustive = true,
             }
@@ -233,7 +247,8 @@ impl Walk<'_> {
 
     fn count(&mut self, count: &CountLoop, role: Role) {
         // A loop may run over addresses, and then both of its bounds are addresses.
-        let bound_beside = |other: Option<ExprId>| other.map_or(Role::Other, Role::Compared);
+        let bound_beside =
+            |other: Option<ExprId>| other.map_or(Role::Other, |other| compared(other, count.order));
         count.from.iter().for_each(|&from| self.visit(from, bound_beside(count.to)));
         count.to.iter().for_each(|&to| self.visit(to, bound_beside(count.from)));
         count.by.iter().for_each(|&by| self.visit(by, Role::Number));
@@ -287,6 +302,10 @@ impl Walk<'_> {
     fn outputs(&mut self, outputs: &[Option<Place>]) {
         outputs.iter().flatten().for_each(|place| self.place(place, Role::Assigned));
     }
+}
+
+fn compared(other: ExprId, order: Order) -> Role {
+    Role::Compared { other, as_address: order == Order::Address }
 }
 
 fn boolean_operand(role: Role) -> Role {
