@@ -3,6 +3,7 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::process::{Child, ChildStderr, Stdio};
+use std::time::Duration;
 
 use test_support::{Outcome, Sandbox, gnu_tool, outside_tool, project_root};
 
@@ -50,6 +51,13 @@ impl Drop for Server {
 struct Client(TcpStream);
 
 impl Client {
+    fn connect(server: &Server) -> Self {
+        let stream = TcpStream::connect(&server.address).unwrap();
+        // Only there to turn a hang into a failure.
+        stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        Self(stream)
+    }
+
     fn send(&mut self, packet: &str) {
         let checksum = packet.bytes().fold(0, u8::wrapping_add);
         self.0.write_all(format!("+${packet}#{checksum:02x}").as_bytes()).unwrap();
@@ -89,7 +97,7 @@ impl Client {
 fn the_protocol_steps_breaks_watches_and_interrupts() {
     let sandbox = Sandbox::new();
     let mut server = Server::start(sandbox.write("spin.mar", SPIN), "spin.mar");
-    let mut gdb = Client(TcpStream::connect(&server.address).unwrap());
+    let mut gdb = Client::connect(&server);
     assert!(gdb.ask("?").starts_with("T05"));
     assert_eq!(gdb.ask("g").len(), 17 * 8);
 
@@ -130,7 +138,7 @@ fn a_fault_stops_where_it_happened() {
     let sandbox = Sandbox::new();
     sandbox.write("fault.mar", "\t.ENTRY\tSTART,0\n\tMOVAB\t10$,R5\n10$:\tCLRL\t@#0\n\tRET\n\t.END\tSTART\n");
     let server = Server::start(&sandbox, "fault.mar");
-    let mut gdb = Client(TcpStream::connect(&server.address).unwrap());
+    let mut gdb = Client::connect(&server);
     assert_eq!(&gdb.ask("c")[1..3], "0b");
     assert_eq!(gdb.register(15), gdb.register(5));
     assert_eq!(gdb.ask("c"), "W01");

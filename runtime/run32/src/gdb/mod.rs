@@ -33,6 +33,10 @@ pub(crate) fn serve(process: &mut Process, arguments: &Arguments, port: u16) -> 
         Ok(connection) => connection,
         Err(cause) => return failed(format!("cannot wait for GDB on port {port}: {cause}")),
     };
+    // A process starts at the system's call of the program; GDB should find it inside.
+    if let Err(ending) = advance(process, arguments, 1) {
+        return Some(ending);
+    }
     let mut debuggee = Debuggee { process, arguments, motion: Motion::Resume, unhandled: None, ending: None };
     let outcome = GdbStub::new(connection).run_blocking::<EventLoop>(&mut debuggee);
     debuggee.ending.or_else(|| match outcome {
