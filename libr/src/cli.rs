@@ -156,8 +156,6 @@ impl From<Kind> for LibraryKind {
 /// Runs the command on the process's arguments. `system` holds the files of SYS$LIBRARY.
 pub fn main(system: SystemFiles) -> ExitCode {
     let Arguments { action } = tool_cli::parse_args();
-    // This refuses a malformed date before any work is done.
-    tool_cli::source_date();
     match action {
         Action::Compile(compile) => compile.run(system),
         Action::Create { library, files, kind, insertion } => insertion.common.run(system, |context| {

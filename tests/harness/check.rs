@@ -19,7 +19,9 @@ pub(crate) fn check(program: &Program) {
         log: String::new(),
         made: Vec::new(),
     };
-    build.sandbox.copy(&test_support::project_root().join("tests/programs/check.r32"), "check.r32");
+    for shared in ["check.r32", "check.mar"] {
+        build.sandbox.copy(&test_support::project_root().join("tests/programs").join(shared), shared);
+    }
     for file in &program.files {
         build.sandbox.copy(file, file_name(file));
     }

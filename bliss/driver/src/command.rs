@@ -116,8 +116,6 @@ pub fn main(system: SystemFiles) -> ExitCode {
     if let Some((flag, _)) = single.iter().find(|(_, path)| path.is_some() && arguments.files.len() > 1) {
         usage_error(&format!("{flag} names one file, so it needs exactly one source"));
     }
-    // This refuses a malformed date before any work is done.
-    tool_cli::source_date();
     let policy = arguments.messages.policy(&crate::warnings());
     tool_cli::run_jobs(&arguments.files, &arguments.messages, |input| {
         let mut context = Context::new(arguments.search.file_search(system), policy.clone());

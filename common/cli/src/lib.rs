@@ -10,4 +10,4 @@ pub use args::{MessageArgs, SearchArgs};
 pub use depfile::depfile;
 pub use jobs::{Finished, run_jobs, with_large_stack};
 pub use output::{OutputFile, default_output, print, write_outputs};
-pub use parse::{parse_args, source_date, usage_error};
+pub use parse::{parse_args, usage_error};

@@ -2,7 +2,6 @@
 
 use std::io::Write;
 use std::process::exit;
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use clap::{Arg, ArgAction, Command, value_parser};
 use clap_complete::Shell;
@@ -21,6 +20,7 @@ pub fn parse_args<T: clap::Parser>() -> T {
     if wants_description {
         describe(command);
     }
+    check_source_date();
     let parsed = command.try_get_matches_from_mut(std::env::args_os());
     parsed.and_then(|mut matches| T::from_arg_matches_mut(&mut matches)).unwrap_or_else(|error| error.exit())
 }
@@ -31,16 +31,11 @@ pub fn usage_error(message: &str) -> ! {
     exit(USAGE_STATUS)
 }
 
-/// The time to write in file headers, in seconds since 1970: `SOURCE_DATE_EPOCH`, or else now.
-pub fn source_date() -> i64 {
-    match std::env::var("SOURCE_DATE_EPOCH") {
-        Ok(text) if !text.is_empty() => match text.trim().parse::<u32>() {
-            Ok(seconds) => seconds.into(),
-            Err(_) => {
-                usage_error(&format!("SOURCE_DATE_EPOCH is '{text}', not a count of seconds since 1970"))
-            }
-        },
-        _ => SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs() as i64),
+/// The file formats read the date themselves, but only a command can refuse a bad one.
+fn check_source_date() {
+    let text = std::env::var("SOURCE_DATE_EPOCH").unwrap_or_default();
+    if !text.is_empty() && text.trim().parse::<u32>().is_err() {
+        usage_error(&format!("SOURCE_DATE_EPOCH is '{text}', not a count of seconds since 1970"));
     }
 }
 

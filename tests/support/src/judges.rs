@@ -67,7 +67,7 @@ pub fn simh(sandbox: &Sandbox, image: &str) -> Option<BareRun> {
         return None;
     };
     let script = format!(
-        "set cpu 8m\nload -o {image} 0\nd pc 0\necho START\nstep {SIMH_STEP_LIMIT}\nex r0\nshow time\nquit\n"
+        "set cpu 8m\nload -o {image} 0\nd pc 0\necho END OF BANNER\nstep {SIMH_STEP_LIMIT}\nex r0\nshow time\nquit\n"
     );
     sandbox.write("simh.ini", script);
     let outcome = Outcome::of(sandbox.command(simulator).arg("simh.ini"), b"");
@@ -78,10 +78,13 @@ pub fn simh(sandbox: &Sandbox, image: &str) -> Option<BareRun> {
 }
 
 fn parse_log(log: &str) -> Option<BareRun> {
-    let (console, ending) = log.split_once("START\n")?.1.rsplit_once("\nHALT instruction")?;
+    // SIMH buffers its own lines and not the console's, so the console's may come before its banner.
+    let (early, rest) = log.rsplit_once("END OF BANNER\n")?;
+    let (late, ending) = rest.rsplit_once("\nHALT instruction")?;
+    let console = early.rsplit_once("\nVAX")?.0.to_owned() + late;
     let field = |label: &str| ending.split_once(label)?.1.split_whitespace().next();
     Some(BareRun {
-        console: console.to_owned(),
+        console,
         r0: u32::from_str_radix(field("R0:")?, 16).ok()? as i32,
         instructions: field("Time:")?.parse().ok()?,
     })
