@@ -40,6 +40,9 @@ pub struct Function {
     pub scopes: Table<ScopeId, Scope>,
     /// The source variables.
     pub variables: Table<VariableId, Variable>,
+    /// The least and greatest signed number that each value can be, as far as the optimiser found.
+    /// Read it through [`Function::range`].
+    pub ranges: Table<Value, (i32, i32)>,
     floating: FxHashMap<Op, Value>,
 }
 
@@ -117,6 +120,7 @@ impl Function {
             slots: Table::default(),
             scopes: Table::filled(1, Scope::default()),
             variables: Table::default(),
+            ranges: Table::default(),
             floating: FxHashMap::default(),
         }
     }
@@ -134,6 +138,12 @@ impl Function {
             Op::Const(number) => Some(number),
             _ => None,
         }
+    }
+
+    /// The least and greatest signed number that a value can be.
+    pub fn range(&self, value: Value) -> (i32, i32) {
+        let known = self.as_const(value).map(|number| (number, number));
+        known.or(self.ranges.get(value).copied()).unwrap_or((i32::MIN, i32::MAX))
     }
 
     /// The one value of a [floating](Op::floats) operation.

@@ -1,7 +1,7 @@
 //! Finds which bits of each value matter, and drops masks and extensions that change none of them.
 
 use bliss_ir::machine::Role;
-use bliss_ir::{BinaryOp, Function, Goal, Op, Table, UnaryOp, Value};
+use bliss_ir::{BinaryOp, Field, Function, Goal, Op, Table, UnaryOp, Value};
 
 use crate::edit::{FunctionExt, Replacements, fixed_field, low_mask};
 use crate::loops::{Nest, has_cycle};
@@ -18,6 +18,7 @@ pub(crate) fn run(function: &mut Function, goal: Goal) -> bool {
             altered[value] = true;
         }
     }
+    narrow_field_loads(function, &demanded, &mut altered);
     if goal == Goal::Speed && has_cycle(function) {
         unmask_carried_values(function, &demanded, &mut altered);
     }
@@ -27,6 +28,24 @@ pub(crate) fn run(function: &mut Function, goal: Goal) -> bool {
         replacements.apply(function);
     }
     changed
+}
+
+/// Loads no more of a field than matters, which leaves nothing for a mask to do.
+fn narrow_field_loads(
+    function: &mut Function,
+    demanded: &Table<Value, u32>,
+    altered: &mut Table<Value, bool>,
+) {
+    for value in function.values.keys().filter(|&value| demanded[value] != 0) {
+        let width = 32 - demanded[value].leading_zeros() as i32;
+        if let Op::LoadField { field, volatile: false, .. } = *function.op(value)
+            && function.as_const(field.size).is_some_and(|size| width < size)
+        {
+            let field = Field { size: function.constant(width), ..field };
+            function.values[value].op = Op::LoadField { field, signed: false, volatile: false };
+            altered[value] = true;
+        }
+    }
 }
 
 /// Lets a loop carry a value without its mask, if only the code after the loop needs the mask.
@@ -169,7 +188,7 @@ fn hide_altered_variables(
         } else if demanded[value] != ALL {
             // A loop's phi depends on instructions not yet seen.
             let mut tainted = matches!(op, Op::Phi(_)) || altered[value];
-            op.for_each_operand(|used| tainted |= altered[used]);
+            op.for_each_operand(|used| tainted |= altered.get(used) == Some(&true));
             altered[value] = tainted;
         }
     }

@@ -85,12 +85,13 @@ fn inline(functions: &mut [Function], context: &mut Context) {
         Inliner { goal: context.goal, graph: &graph, freedom: &freedom, economy: &economy, sizes };
     for &index in &graph.bottom_up {
         let expanded = inliner.run(functions, index);
+        if graph.recursive[index] && freedom[index].movable && freedom[index].frameless {
+            Pipeline::new(&mut functions[index], context).remove_tail_calls();
+            inliner.unroll_recursion(&mut functions[index]);
+        }
         let mut pipeline = Pipeline::new(&mut functions[index], context);
         if expanded || !graph.calls[index].is_empty() {
             pipeline.clean();
-        }
-        if graph.recursive[index] && freedom[index].movable && freedom[index].frameless {
-            pipeline.remove_tail_calls();
         }
         if !graph.callers[index].is_empty() {
             let summary = pipeline.summary();

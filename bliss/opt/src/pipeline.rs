@@ -4,9 +4,9 @@ use bliss_ir::{Function, Goal};
 
 use crate::calls::summary::{self, Summary};
 use crate::calls::tail;
-use crate::facts::Ranges;
-use crate::flow::{short_circuit, switch, thread, tidy};
-use crate::late::{reload, sink, steps};
+use crate::facts::{self, Ranges};
+use crate::flow::{short_circuit, switch, thread, tidy, truth};
+use crate::late::{exits, reload, sink, steps};
 use crate::loops::unroll::{self, Extent};
 use crate::loops::{addresses, has_cycle, hoist, idioms, induction, rotate, scalars};
 use crate::memory::{loads, stores};
@@ -64,6 +64,7 @@ impl<'a> Pipeline<'a> {
     }
 
     pub(crate) fn remove_tail_calls(&mut self) {
+        self.clean();
         if self.context.goal == Goal::Speed
             && self.reshape("tail calls", |function, _, _| tail::run(function))
         {
@@ -82,7 +83,8 @@ impl<'a> Pipeline<'a> {
         }
         self.compact();
         let goal = self.context.goal;
-        if self.reshape("short circuit", |function, _, _| short_circuit::run(function)) {
+        let branched = self.reshape("truth values", |function, _, _| truth::run(function));
+        if self.reshape("short circuit", |function, _, _| short_circuit::run(function)) || branched {
             self.clean();
         }
         if has_cycle(self.function) {
@@ -96,6 +98,9 @@ impl<'a> Pipeline<'a> {
             self.simplify(Effort::Quick);
         }
         self.reshape("sink", sink::run);
+        if has_cycle(self.function) {
+            self.pass("exits", |function, _, _| exits::run(function));
+        }
         self.reshape("switch", |function, _, ranges| switch::run(function, goal, ranges));
         self.pass("reload", reload::run);
         self.pass("dead code", |function, _, _| dead_code::run(function));
@@ -103,6 +108,7 @@ impl<'a> Pipeline<'a> {
         self.pass("dead code", |function, _, _| dead_code::run(function));
         self.tidy();
         self.compact();
+        facts::record_ranges(self.function);
     }
 
     fn optimise_loops(&mut self) {
@@ -121,10 +127,16 @@ impl<'a> Pipeline<'a> {
         self.reshape("hoist", hoist::run);
         let mut changed = self.reshape("idioms", idioms::run);
         changed |= self.reshape("scalars", scalars::run);
-        changed |=
-            self.reshape("flatten", |function, context, _| unroll::run(function, context, Extent::Whole));
-        if changed {
-            self.clean();
+        // Flattening a loop can leave the one around it innermost.
+        for _ in 0..MAX_ROUNDS {
+            let flattened =
+                self.reshape("flatten", |function, context, _| unroll::run(function, context, Extent::Whole));
+            if std::mem::take(&mut changed) || flattened {
+                self.clean();
+            }
+            if !flattened {
+                break;
+            }
         }
         self.rebuild_addresses();
         if self.reshape("induction", |function, _, _| induction::run(function)) {

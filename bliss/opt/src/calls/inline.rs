@@ -16,6 +16,7 @@ use crate::frequency;
 const MAX_CALLEE: u32 = 400;
 const MAX_CALLER: u32 = 2000;
 const MAX_FRAME: u32 = 512;
+const MAX_RECURSIVE_GROWTH: u32 = 60;
 
 /// Chooses and expands calls, callees before their callers.
 pub(crate) struct Inliner<'a> {
@@ -66,6 +67,35 @@ impl Inliner<'_> {
             }
         }
         replacements.apply(&mut functions[caller])
+    }
+
+    /// Expands a small recursive function's calls of itself once, which halves the calls it makes.
+    pub(crate) fn unroll_recursion(&self, function: &mut Function) {
+        let is_own = |&(_, value): &(Block, Value)| match function.op(value) {
+            Op::Call(call) => {
+                *function.op(call.callee) == Op::Symbol(function.symbol, 0)
+                    && call.convention == function.convention
+                    && arguments_of(function, value).len() == function.parameters as usize
+            }
+            _ => false,
+        };
+        let code =
+            function.blocks.keys().flat_map(|block| function.code(block).map(move |value| (block, value)));
+        let calls: Vec<(Block, Value)> = code.filter(is_own).collect();
+        let growth = cost::size(function) * calls.len() as u32;
+        let saving = 1.5 + 0.5 * f64::from(function.parameters);
+        let is_wanted = self.goal == Goal::Speed
+            && growth <= MAX_RECURSIVE_GROWTH
+            && frame_size(function) == 0
+            && self.economy.pays(function.symbol, saving, growth.into());
+        if is_wanted {
+            let original = function.clone();
+            let mut replacements = Replacements::default();
+            for &(block, call) in calls.iter().rev() {
+                replacements.set(call, expand(function, &original, block, call));
+            }
+            replacements.apply(function);
+        }
     }
 
     fn is_wanted(&self, caller: &Function, site: Site, size: u32, frequency: f64) -> bool {

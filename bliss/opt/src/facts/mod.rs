@@ -28,6 +28,17 @@ impl Ranges {
     }
 }
 
+/// Leaves each value's range in the function, for the back end.
+pub(crate) fn record_ranges(function: &mut Function) {
+    let cfg = Cfg::new(function);
+    let dominators = Dominators::new(&cfg);
+    let mut facts = Facts::new(function, &cfg, &dominators);
+    facts.solve_loops(function);
+    facts.walk(function);
+    let bounds = |fact: &Fact| if fact.is_none() { (i32::MIN, i32::MAX) } else { (fact.min, fact.max) };
+    function.ranges = facts.finish().0.values().map(bounds).collect();
+}
+
 pub(crate) struct Facts<'a> {
     cfg: &'a Cfg,
     dominators: &'a Dominators,
@@ -93,14 +104,7 @@ impl<'a> Facts<'a> {
         }
         self.assumed = phis.iter().map(|&phi| (phi, Fact::NONE)).collect();
         for walk in 0..MAX_WALKS {
-            for &block in self.dominators.preorder() {
-                if self.enter(function, block) {
-                    self.define_all(function, block);
-                    // Hoping that a loop never ends would hide the loops after it from this walk.
-                    self.pass_on(function, block, None);
-                }
-            }
-            self.rewind(0);
+            self.walk(function);
             let mut stable = true;
             for phi in &phis {
                 let Some(&incoming) = self.incoming.get(phi) else { continue };
@@ -121,6 +125,17 @@ impl<'a> Facts<'a> {
             }
         }
         self.assumed.clear();
+    }
+
+    fn walk(&mut self, function: &Function) {
+        for &block in self.dominators.preorder() {
+            if self.enter(function, block) {
+                self.define_all(function, block);
+                // Hoping that a loop never ends would hide the loops after it from this walk.
+                self.pass_on(function, block, None);
+            }
+        }
+        self.rewind(0);
     }
 
     /// Whether every edge that goes back to the block comes from a block that it dominates.
@@ -296,8 +311,11 @@ impl<'a> Facts<'a> {
         left: Value,
         right: Value,
     ) -> Option<bool> {
-        if left == right {
-            return Some(condition.evaluate(0, 0));
+        let ((base, x), (other, y)) = (function.offset_form(left), function.offset_form(right));
+        let is_exact =
+            || !condition.is_unsigned() && [x, y].iter().all(|&by| self.of(function, base).can_add(by));
+        if base == other && (x == y || is_exact()) {
+            return Some(condition.evaluate(x, y));
         }
         Fact::decide(condition, self.of(function, left), self.of(function, right)).or_else(|| {
             let (pair, set) = relation(condition, left, right);

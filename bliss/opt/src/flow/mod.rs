@@ -4,3 +4,4 @@ pub(crate) mod short_circuit;
 pub(crate) mod switch;
 pub(crate) mod thread;
 pub(crate) mod tidy;
+pub(crate) mod truth;

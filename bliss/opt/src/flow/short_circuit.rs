@@ -20,7 +20,7 @@ pub(crate) fn run(function: &mut Function) -> bool {
         };
         let tested = match function.with_const(BinaryOp::And, left) {
             Some((word, 1)) if uses[left] == 1 => word,
-            _ if is_truth_value(function, left, 4) => left,
+            _ if uses[left] == 1 && is_truth_value(function, left) => left,
             _ => continue,
         };
         if set != clear && is_compound(function, &uses, tested) {
@@ -33,8 +33,13 @@ pub(crate) fn run(function: &mut Function) -> bool {
     changed
 }
 
-fn is_truth_value(function: &Function, value: Value, depth: u32) -> bool {
-    let operand = |value| depth > 0 && is_truth_value(function, value, depth - 1);
+/// Whether a value is made of comparisons, and so is 0 or 1.
+pub(super) fn is_truth_value(function: &Function, value: Value) -> bool {
+    is_truth_within(function, value, 4)
+}
+
+fn is_truth_within(function: &Function, value: Value, depth: u32) -> bool {
+    let operand = |value| depth > 0 && is_truth_within(function, value, depth - 1);
     match *function.op(value) {
         Op::Compare(..) | Op::Const(1) => true,
         Op::Binary(BinaryOp::And, left, right) => operand(left) || operand(right),

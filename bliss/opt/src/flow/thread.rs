@@ -109,7 +109,9 @@ impl Explorer<'_> {
             cost += self.run_through(block);
             let terminator = &function.blocks[block].terminator;
             let next = self.facts.destination(function, terminator, |value| rename(&inputs, value));
-            let Some(next) = next.filter(|_| cost <= self.allowance) else { break };
+            // A copy of a loop's closing test would split the loop in two.
+            let goes_on = |&next: &Block| self.cfg.rank(next) > self.cfg.rank(block);
+            let Some(next) = next.filter(|next| cost <= self.allowance && goes_on(next)) else { break };
             path.push(block);
             if !matches!(terminator, Terminator::Jump(_)) {
                 decided = Some((path.len(), next));

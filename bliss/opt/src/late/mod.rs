@@ -2,6 +2,7 @@
 //!
 //! They undo some of what value numbering did, so nothing simplifies the code after them.
 
+pub(crate) mod exits;
 pub(crate) mod reload;
 pub(crate) mod sink;
 pub(crate) mod steps;

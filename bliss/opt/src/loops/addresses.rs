@@ -40,12 +40,16 @@ pub(crate) fn run(function: &mut Function) -> bool {
     true
 }
 
-/// For each value that a loop carries to its next turn, the latch.
+/// For the next value of each induction variable, the latch of its loop.
 fn carried_values(function: &Function, nest: &Nest) -> Table<Value, Option<Block>> {
     let mut carried = Table::filled(function.values.len(), None);
     for data in nest.loops.loops.values() {
+        let latch = data.latches[0];
         for &phi in function.phis(data.header) {
-            data.latches.iter().for_each(|&latch| carried[function.input(phi, latch)] = Some(latch));
+            let next = function.input(phi, latch);
+            if function.offset_form(next).0 == phi && next != phi {
+                carried[next] = Some(latch);
+            }
         }
     }
     carried

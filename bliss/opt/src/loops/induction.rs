@@ -49,6 +49,11 @@ pub(crate) fn run(function: &mut Function) -> bool {
         for induction in inductions(function, &nest, id).into_iter().take(MAX_STREAMS) {
             let (streams, complete) = streams(function, &nest, id, body, induction.phi);
             let counted = counters[id].filter(|counted| counted.counter.phi == induction.phi);
+            if counted.is_none() && complete && is_scan(function, &nest, id, body, induction, &streams) {
+                scan_by_pointers(function, &nest, id, induction, &streams);
+                changed = true;
+                continue;
+            }
             let only_counts = complete && numeric[induction.phi] == 1 && numeric[induction.next] == 2;
             let costs = streams.iter().map(|stream| stream.cost(induction.phi));
             let takes_over = counted
@@ -61,7 +66,7 @@ pub(crate) fn run(function: &mut Function) -> bool {
                 });
             for (index, stream) in streams.iter().enumerate() {
                 if takes_over.is_some() || stream.every_turn && stream.cost(induction.phi) > 1 {
-                    let next = make_pointer(function, &nest, id, induction, stream);
+                    let (_, next) = make_pointer(function, &nest, id, induction, stream, 0);
                     if let Some((counted, _)) = takes_over.filter(|over| over.1 == index) {
                         count_by_pointer(function, &nest, &counted, stream, next);
                     }
@@ -122,17 +127,18 @@ fn can_count(function: &Function, nest: &Nest, counted: &Counted, stream: &Strea
     (1..1 << 11).contains(&scale) && !counted.condition.is_unsigned() && (near || all_accessed)
 }
 
-/// Makes a stream's accesses use a new pointer, and returns the pointer's next value.
+/// Makes a stream's accesses use a new pointer, which is `bias` past the stream's address. Returns
+/// the pointer and its next value.
 fn make_pointer(
     function: &mut Function,
     nest: &Nest,
     id: LoopId,
     induction: Induction,
     stream: &Stream,
-) -> Value {
+    bias: i32,
+) -> (Value, Value) {
     let (preheader, latch) = (nest.preheader(id), nest.loops.loops[id].latches[0]);
-    let start = stream
-        .form
+    let start = Linear { offset: bias, ..stream.form.clone() }
         .build(function, preheader, |term| if term == induction.phi { induction.start } else { term });
     let pointer = function.add_phi(nest.header(id), Vec::new());
     let step = induction.step.wrapping_mul(stream.form.scale_of(induction.phi));
@@ -140,13 +146,73 @@ fn make_pointer(
     function.values[pointer].op = Op::Phi(vec![(preheader, start), (latch, next)]);
     for &(access, offset, _) in &stream.accesses {
         let Some(block) = nest.homes[access] else { continue };
-        let offset = function.constant(offset);
+        let offset = function.constant(offset.wrapping_sub(bias));
         let address =
             function.create(Op::Binary(BinaryOp::Add, pointer, offset), function.values[access].position);
         function.insert_before(block, access, address);
         set_address(&mut function.values[access].op, address);
     }
-    next
+    (pointer, next)
+}
+
+/// Whether the variable only walks through bytes, in a way that autoincrement cannot yet follow.
+fn is_scan(
+    function: &Function,
+    nest: &Nest,
+    id: LoopId,
+    body: &[Block],
+    induction: Induction,
+    streams: &[Stream],
+) -> bool {
+    let Induction { phi, next, step, .. } = induction;
+    let walks = |stream: &Stream| {
+        let is_same_element =
+            |access: &(Value, i32, i32)| access.1 == stream.accesses[0].1 && access.2 == step;
+        stream.every_turn && stream.form.scale_of(phi) == 1 && stream.accesses.iter().all(is_same_element)
+    };
+    let is_ready = |stream: &Stream| {
+        stream.form.terms.len() == 1 && stream.form.anchor.is_none() && stream.accesses[0].1 == 0
+    };
+    if !(1..=2).contains(&streams.len()) || !streams.iter().all(walks) || streams.iter().any(is_ready) {
+        return false;
+    }
+    let mut is_number = false;
+    for &block in body {
+        let mut note = |used: Value| is_number |= used == phi || used == next;
+        function.blocks[block].terminator.for_each_operand(&mut note);
+        for &value in &function.blocks[block].body {
+            let op = function.op(value);
+            match *op {
+                Op::Phi(_) if value == phi => {}
+                Op::Load(..) | Op::Binary(BinaryOp::Add, ..) => {}
+                Op::Store(_, _, stored) => note(stored),
+                _ => op.for_each_operand(&mut note),
+            }
+        }
+    }
+    nest.loops.loops[id].innermost && !is_number
+}
+
+/// Gives each stream a pointer to its very element, and works the variable out from the first.
+fn scan_by_pointers(
+    function: &mut Function,
+    nest: &Nest,
+    id: LoopId,
+    induction: Induction,
+    streams: &[Stream],
+) {
+    let pointers: Vec<Value> = streams
+        .iter()
+        .map(|stream| make_pointer(function, nest, id, induction, stream, stream.accesses[0].1).0)
+        .collect();
+    let (header, preheader) = (nest.header(id), nest.preheader(id));
+    let zero = function.constant(0);
+    let origin = Linear { offset: streams[0].accesses[0].1, ..streams[0].form.clone() };
+    let origin = origin.build(function, preheader, |term| if term == induction.phi { zero } else { term });
+    function.blocks[header].body.retain(|&value| value != induction.phi);
+    function.values[induction.phi].op = Op::Binary(BinaryOp::Sub, pointers[0], origin);
+    let at = function.phis(header).len();
+    function.blocks[header].body.insert(at, induction.phi);
 }
 
 /// Closes the loop on a pointer. The test is not strict, as the add-compare-and-branch instruction's is not.
