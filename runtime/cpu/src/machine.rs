@@ -38,9 +38,11 @@ pub(crate) enum Exit {
 
 pub(crate) type Flow<T = ()> = Result<T, Exit>;
 
+/// Any byte indexes this, which spares a bounds check on every operand.
+pub(crate) type Registers = [u32; 256];
+
 pub(crate) struct Machine {
-    /// Any byte indexes this, which spares a bounds check on every operand.
-    pub(crate) registers: [u32; 256],
+    pub(crate) registers: Registers,
     /// N is its sign, and Z is set if its low half is zero.
     pub(crate) nz: i64,
     pub(crate) v: bool,

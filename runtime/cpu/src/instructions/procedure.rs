@@ -1,10 +1,13 @@
 //! Procedure calls, and the other instructions that move several registers.
 
-use crate::machine::{AP, DECIMAL_OVERFLOW, FP, Flow, INTEGER_OVERFLOW, Machine, SP, TRACE, TRACE_PENDING};
+use crate::machine::{
+    AP, DECIMAL_OVERFLOW, Exit, FP, Flow, INTEGER_OVERFLOW, Machine, PC, Registers, SP, TRACE, TRACE_PENDING,
+};
 use crate::operation::Operation;
 
 /// The longwords of a call frame below the saved registers: handler, status, AP, FP and PC.
 const FIXED: usize = 5;
+const LARGEST_FRAME: usize = FIXED + 12;
 
 /// In a frame's status longword: the call was a CALLS, so the return removes the arguments.
 const STACKED_ARGUMENTS: u32 = 1 << 29;
@@ -43,12 +46,15 @@ fn entry_mask(m: &mut Machine, routine: u32) -> Flow<u32> {
 fn enter(m: &mut Machine, return_address: u32, top: u32, mask: u32, kind: u32) -> Flow {
     let saved = mask & 0xFFF;
     let status = top << 30 | kind | saved << 16 | m.control & 0xE0;
-    let mut frame = [[0; 4]; FIXED + 12];
-    frame[1..FIXED]
-        .copy_from_slice(&[status, m.registers[AP], m.registers[FP], return_address].map(u32::to_le_bytes));
-    let length = FIXED + gather(m, saved, &mut frame[FIXED..]);
+    let length = FIXED + saved.count_ones() as usize;
     let bottom = (top & !3).wrapping_sub(4 * length as u32);
-    m.store_bytes(bottom, frame[..length].as_flattened())?;
+    let fixed = [0, status, m.registers[AP], m.registers[FP], return_address];
+    store_longwords(m, bottom, length, |registers, frame| {
+        for (place, value) in frame.iter_mut().zip(fixed) {
+            *place = value.to_le_bytes();
+        }
+        gather(registers, saved, &mut frame[FIXED..]);
+    })?;
 
     m.registers[FP] = bottom;
     m.registers[SP] = bottom;
@@ -60,64 +66,89 @@ fn enter(m: &mut Machine, return_address: u32, top: u32, mask: u32, kind: u32) -
 
 pub(super) fn ret(m: &mut Machine, _: &Operation) -> Flow {
     let bottom = m.registers[FP].wrapping_add(4);
-    let status = m.load_long(bottom)?;
+    let status = m.load::<4>(bottom)? as u32;
     m.require(status & 0xFF00 == 0)?;
     let saved = status >> 16 & 0xFFF;
-    let mut frame = [[0; 4]; FIXED - 1 + 12];
     let length = FIXED - 1 + saved.count_ones() as usize;
-    m.load_bytes(bottom, frame[..length].as_flattened_mut())?;
     let mut top = bottom.wrapping_add(4 * length as u32 + (status >> 30));
     if status & STACKED_ARGUMENTS != 0 {
-        top = top.wrapping_add(4 + 4 * u32::from(m.load_byte(top)?));
+        top = top.wrapping_add(4 + 4 * u32::from(m.load::<1>(top)? as u8));
     }
-
-    scatter(m, saved, &frame[FIXED - 1..]);
-    m.registers[AP] = u32::from_le_bytes(frame[1]);
-    m.registers[FP] = u32::from_le_bytes(frame[2]);
+    load_longwords(m, bottom, length, |registers, frame| {
+        [registers[AP], registers[FP], registers[PC]] =
+            [frame[1], frame[2], frame[3]].map(u32::from_le_bytes);
+        scatter(registers, saved, &frame[FIXED - 1..]);
+    })?;
     m.registers[SP] = top;
     m.set_psw(status);
-    m.jump(u32::from_le_bytes(frame[3]))
+    Err(Exit::Jump)
 }
 
 pub(super) fn push_registers(m: &mut Machine, op: &Operation) -> Flow {
     let mask = m.word(&op.operands[0])? & 0x7FFF;
-    let mut values = [[0; 4]; 15];
-    let count = gather(m, mask, &mut values);
-    let bottom = m.registers[SP].wrapping_sub(4 * count as u32);
-    m.store_bytes(bottom, values[..count].as_flattened())?;
+    let bottom = m.registers[SP].wrapping_sub(4 * mask.count_ones());
+    store_longwords(m, bottom, mask.count_ones() as usize, |registers, values| {
+        gather(registers, mask, values)
+    })?;
     m.registers[SP] = bottom;
     Ok(())
 }
 
 pub(super) fn pop_registers(m: &mut Machine, op: &Operation) -> Flow {
     let mask = m.word(&op.operands[0])? & 0x7FFF;
-    let mut values = [[0; 4]; 15];
-    let count = mask.count_ones();
-    m.load_bytes(m.registers[SP], values[..count as usize].as_flattened_mut())?;
-    m.registers[SP] = m.registers[SP].wrapping_add(4 * count);
-    scatter(m, mask, &values);
+    load_longwords(m, m.registers[SP], mask.count_ones() as usize, |registers, values| {
+        registers[SP] = registers[SP].wrapping_add(4 * values.len() as u32);
+        scatter(registers, mask, values);
+    })
+}
+
+/// Stores the longwords that `fill` makes. Calls are frequent, so where it can it works in place.
+#[inline(always)]
+fn store_longwords(
+    m: &mut Machine,
+    address: u32,
+    count: usize,
+    fill: impl Fn(&Registers, &mut Longwords),
+) -> Flow {
+    if let Some(bytes) = m.memory.quick_slice_mut(address, 4 * count) {
+        fill(&m.registers, bytes.as_chunks_mut().0);
+        return Ok(());
+    }
+    let buffer = &mut [[0; 4]; LARGEST_FRAME][..count];
+    fill(&m.registers, buffer);
+    m.store_bytes(address, buffer.as_flattened())
+}
+
+#[inline(always)]
+fn load_longwords(
+    m: &mut Machine,
+    address: u32,
+    count: usize,
+    take: impl Fn(&mut Registers, &Longwords),
+) -> Flow {
+    if let Some(bytes) = m.memory.quick_slice(address, 4 * count) {
+        take(&mut m.registers, bytes.as_chunks().0);
+        return Ok(());
+    }
+    let buffer = &mut [[0; 4]; LARGEST_FRAME][..count];
+    m.load_bytes(address, buffer.as_flattened_mut())?;
+    take(&mut m.registers, buffer);
     Ok(())
 }
 
-/// Copies the registers in `mask` to `values`, and returns their number.
+/// Copies the registers in `mask` to as many `values`.
 #[inline(always)]
-fn gather(m: &Machine, mut mask: u32, values: &mut Longwords) -> usize {
-    let mut count = 0;
-    while mask != 0 {
-        values[count] = m.registers[mask.trailing_zeros() as usize].to_le_bytes();
+fn gather(registers: &Registers, mut mask: u32, values: &mut Longwords) {
+    for value in values {
+        *value = registers[mask.trailing_zeros() as usize].to_le_bytes();
         mask &= mask - 1;
-        count += 1;
     }
-    count
 }
 
 #[inline(always)]
-fn scatter(m: &mut Machine, mut mask: u32, values: &Longwords) {
+fn scatter(registers: &mut Registers, mut mask: u32, values: &Longwords) {
     for &value in values {
-        if mask == 0 {
-            break;
-        }
-        m.registers[mask.trailing_zeros() as usize] = u32::from_le_bytes(value);
+        registers[mask.trailing_zeros() as usize] = u32::from_le_bytes(value);
         mask &= mask - 1;
     }
 }
