@@ -33,7 +33,8 @@ pub(super) fn macros(service: &Service) -> String {
 /// `$name_S` pushes the arguments, last first, and clears two omitted neighbours with one instruction.
 fn stack_form(name: &str, parameters: &[Parameter]) -> String {
     let mut body = format!("\t.GLOBL\tSYS${name}\n");
-    for group in parameters.rchunks(2) {
+    // DEC's $PUTMSG_S pushes each argument apart, and programs should keep their sizes.
+    for group in parameters.rchunks(if name == "PUTMSG" { 1 } else { 2 }) {
         body += &match group {
             [first, second] if first.default == Some("0") && second.default == Some("0") => {
                 format!("\t$$PUSH_PAIR {},{}\n", operand(second), operand(first))
