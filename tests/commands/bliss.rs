@@ -184,6 +184,8 @@ fn lists_expansions_and_required_files_on_request() {
     assert_eq!(row_with(&full, "expands to").concat(), ";;expandsto:((.I)*2)");
     assert_eq!(row_with(&full, "LITERAL last"), ["R", "1", "LITERAL", "last", "=", "4;"]);
 
+    assert_eq!(row_with(&listing("--show trace"), "[0]")[..3], [";;", "[0]", "TWICE:"]);
+
     sandbox.write("sample.bli", PROGRAM.replace("OWN total;", "SWITCHES LIST(NOSOURCE);\nOWN total;"));
     assert!(listing("").contains("MACRO twice") && !listing("").contains("OWN total"));
 }

@@ -9,6 +9,9 @@ use vms_source::{Context, Diagnostic, FileId};
 use crate::Options;
 use crate::listing::{self, MachineCode, Shown};
 
+/// What an object's header says made it.
+const CREATOR: &str = concat!("BLISS-32 ", env!("CARGO_PKG_VERSION"));
+
 /// How far a compilation goes, and what it makes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Product {
@@ -58,6 +61,7 @@ impl<'a> Compilation<'a> {
             variant: self.options.variant,
             debug: self.options.debug,
             listing: self.listing.is_some(),
+            trace: self.listing.is_some_and(|shown| shown.contains(&Shown::Trace)),
             expanded_text: self.product == Product::ExpandedSource,
             library_path: None,
         };
@@ -99,8 +103,10 @@ impl<'a> Compilation<'a> {
     fn machine_code(&mut self, ir: bliss_ir::Module, goal: Goal, debug: bool) -> Result<(), Diagnostic> {
         let generated =
             self.timed("generate", |_| bliss_vax::generate(&ir, bliss_vax::Options { goal, debug }));
-        let generated = generated.map_err(|error| Diagnostic::error("cannot-generate", error.to_string()))?;
+        let mut generated =
+            generated.map_err(|error| Diagnostic::error("cannot-generate", error.to_string()))?;
         drop(ir);
+        generated.list.creator = CREATOR.to_owned();
         let code = self.timed("encode", |_| vax_encode::encode(generated.list)).map_err(encoding_error)?;
         let product = self.product;
         let bytes = self.timed("write", |_| match product {

@@ -57,6 +57,8 @@ pub struct Options {
     pub debug: bool,
     /// Whether to fill [`Parsed::listing`].
     pub listing: bool,
+    /// Whether the listing traces every macro call, and not only those under `LIST(TRACE)`.
+    pub trace: bool,
     /// Whether to fill [`Parsed::expanded_text`].
     pub expanded_text: bool,
     /// Where a precompiled library will be written, so that it can find its sources from there.

@@ -25,7 +25,10 @@ impl Lowering<'_, '_> {
             self.open_scope(used);
         }
         let owner = Some((self.code.function.symbol, self.code.position.scope));
-        block.symbols.iter().for_each(|&symbol| self.unit.describe_static(symbol, owner));
+        for &symbol in &block.symbols {
+            self.unit.describe_static(symbol, owner);
+            self.note_register_name(symbol);
+        }
         for action in &block.actions {
             match action {
                 Action::Allocate { symbol, initial } => self.allocate(*symbol, initial.as_deref()),

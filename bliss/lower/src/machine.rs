@@ -187,7 +187,9 @@ impl Lowering<'_, '_> {
         let results: Vec<_> =
             operands.results.iter().map(|&(output, to)| (to, self.code.result(producer, output))).collect();
         let outputs = self.take_outputs(producer, &call.outputs, 0..);
+        let named = self.named_results(producer, op, self.named | self.pinned_registers());
         let value = self.outcome_value(producer, outcome(name), wanted);
+        self.write_registers(named);
         for (location, result) in results {
             self.assign(location, result);
         }

@@ -29,6 +29,39 @@ impl Lowering<'_, '_> {
         }
     }
 
+    pub(crate) fn note_register_name(&mut self, symbol: SymbolId) {
+        if let Some(Storage::MachineRegister(number)) = self.storage(symbol)
+            && self.tree[symbol].used
+        {
+            self.named.insert(Register(number));
+        }
+    }
+
+    /// What an instruction leaves in the registers that the program can read by name. Writing them
+    /// keeps the instruction alive for that reader.
+    pub(crate) fn named_results(
+        &mut self,
+        instruction: Value,
+        op: &MachineOp,
+        readable: RegisterSet,
+    ) -> Vec<(Register, Value)> {
+        let written = readable.iter().filter(|register| register.0 < op.registers);
+        written
+            .map(|register| (register, self.code.result(instruction, Output::Register(register))))
+            .collect()
+    }
+
+    pub(crate) fn write_registers(&mut self, contents: Vec<(Register, Value)>) {
+        for (register, value) in contents {
+            self.reserve(register);
+            self.code.emit(Op::WriteRegister(register, value));
+        }
+    }
+
+    pub(crate) fn pinned_registers(&self) -> RegisterSet {
+        self.pinned.iter().map(|&(_, held)| held).collect()
+    }
+
     /// Brings a register variable into scope.
     pub(crate) fn pin(&mut self, symbol: SymbolId, register: Register) {
         let (declared, number) = (&self.tree[symbol], register.0);
@@ -150,15 +183,14 @@ impl Lowering<'_, '_> {
         operands: &[Value],
         wanted: [Output; N],
     ) -> [Value; N] {
-        let at_risk: RegisterSet =
-            self.pinned.iter().map(|&(_, held)| held).filter(|held| held.0 < op.registers).collect();
-        let saved: Vec<_> =
-            at_risk.iter().map(|held| (held, self.code.emit(Op::ReadRegister(held)))).collect();
+        let pinned = self.pinned_registers();
+        let at_risk = pinned.iter().filter(|held| held.0 < op.registers);
+        let mut contents: Vec<_> =
+            at_risk.map(|held| (held, self.code.emit(Op::ReadRegister(held)))).collect();
         let instruction = self.code.machine(op, operands);
         let results = wanted.map(|output| self.code.result(instruction, output));
-        for (held, value) in saved {
-            self.code.emit(Op::WriteRegister(held, value));
-        }
+        contents.extend(self.named_results(instruction, op, self.named - pinned));
+        self.write_registers(contents);
         results
     }
 

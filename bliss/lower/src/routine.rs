@@ -24,6 +24,8 @@ pub(crate) struct Lowering<'a, 'u> {
     pub(crate) pinned: Vec<(SymbolId, Register)>,
     /// The shared registers that the routine declares EXTERNAL.
     pub(crate) imported: RegisterSet,
+    /// The registers that the routine has named by their built-in names so far.
+    pub(crate) named: RegisterSet,
     /// The temporaries of `%REF`. The first `references_in_use` belong to unfinished statements.
     pub(crate) references: Vec<SlotId>,
     pub(crate) references_in_use: usize,
@@ -52,6 +54,7 @@ impl<'a, 'u> Lowering<'a, 'u> {
             lifetime: ir::ScopeId::default(),
             pinned: Vec::new(),
             imported: RegisterSet::EMPTY,
+            named: RegisterSet::EMPTY,
             references: Vec::new(),
             references_in_use: 0,
             moved_argument_pointer: false,

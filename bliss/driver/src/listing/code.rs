@@ -32,13 +32,7 @@ impl MachineCode {
         let (mut psect, mut source_line) = (None, 0);
         for line in listed {
             if psect.replace(line.place.psect) != Some(line.place.psect) {
-                let name = printable(&self.code.module().psects[usize::from(line.place.psect)].name);
-                writeln!(
-                    text,
-                    "\n   Line Offset  {:width$} Psect {name}",
-                    "Bytes",
-                    width = BYTES_PER_LINE * 3
-                )?;
+                writeln!(text, "\n   Line Offset  Bytes")?;
             }
             let options = options_of(line);
             let is_new = line.source_line != 0 && line.source_line != source_line && options.commentary;

@@ -73,7 +73,7 @@ impl Lister<'_> {
                 (format!("[{depth}] {}", printable(name)), text)
             }
             ListingEventKind::Expansion(text)
-                if wants(self.options.expand || self.options.trace, Shown::Expand) =>
+                if wants(self.options.expand, Shown::Expand) || wants(self.options.trace, Shown::Trace) =>
             {
                 ("expands to".into(), text)
             }

@@ -247,7 +247,7 @@ impl Parser<'_> {
 
     /// Lists the copy of a body that starts now, under LIST(TRACE).
     pub(super) fn trace_call(&mut self) {
-        if !(self.options.listing && self.switches.list.trace) {
+        if !(self.options.listing && (self.options.trace || self.switches.list.trace)) {
             return;
         }
         let Some((_, call)) = self.stream.innermost_call() else { return };
