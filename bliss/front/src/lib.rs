@@ -41,6 +41,7 @@ pub const WARNINGS: &[&str] = &[
     "field-address",
     "ident-too-long",
     "implicit-builtin",
+    "name-too-long",
     "not-transportable",
     "stale-library",
     "undeclared-name",

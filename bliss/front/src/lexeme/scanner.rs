@@ -5,6 +5,7 @@ use std::sync::Arc;
 use vms_source::{SourceFile, Span};
 
 use super::{Atoms, Key, Lexeme, StringType, Token};
+use crate::limits;
 
 pub(crate) struct Scanner {
     text: Arc<[u8]>,
@@ -21,6 +22,7 @@ pub(crate) enum ScanFault {
     /// These come with the best lexeme that the text gives.
     OpenString(Token),
     NumberTooLarge(Token),
+    NameTooLong(Token),
 }
 
 /// The upper-case form of each character of a name, and 0 for all others.
@@ -66,7 +68,7 @@ impl Scanner {
             b'%' if !self.text.get(self.next).is_some_and(u8::is_ascii_alphabetic) => Key::Percent,
             b'\'' => return self.quoted_string(start, atoms),
             b'0'..=b'9' => return self.decimal_literal(start),
-            b'%' | b'$' | b'_' | b'A'..=b'Z' | b'a'..=b'z' => return Ok(self.word(start, atoms)),
+            b'%' | b'$' | b'_' | b'A'..=b'Z' | b'a'..=b'z' => return self.word(start, atoms),
             _ => {
                 // One message serves a run of such characters, or one character of several bytes.
                 let is_alike = |&&next: &&u8| next == first || !(next.is_ascii() || first.is_ascii());
@@ -102,20 +104,24 @@ impl Scanner {
         Ok(())
     }
 
-    fn word(&mut self, start: usize, atoms: &mut Atoms) -> Token {
+    fn word(&mut self, start: usize, atoms: &mut Atoms) -> Result<Token, ScanFault> {
         let first = self.text[start];
         let rest = self.text[start + 1..].iter().map(|&code| NAME_CHARACTERS[usize::from(code)]);
         self.scratch.clear();
         self.scratch.push(first.to_ascii_uppercase());
         self.scratch.extend(rest.take_while(|&code| code != 0));
         self.next = start + self.scratch.len();
+        if self.scratch.len() > limits::NAME_LENGTH && first != b'%' {
+            let name = Lexeme::Name(atoms.intern(&self.scratch[..limits::NAME_LENGTH]));
+            return Err(ScanFault::NameTooLong(self.token(name, start)));
+        }
         let atom = atoms.intern(&self.scratch);
         let lexeme = match atom.key() {
             Some(key) => Lexeme::Key(key),
             None if first == b'%' => Lexeme::UnknownWord(atom),
             None => Lexeme::Name(atom),
         };
-        self.token(lexeme, start)
+        Ok(self.token(lexeme, start))
     }
 
     fn decimal_literal(&mut self, start: usize) -> Result<Token, ScanFault> {

@@ -143,7 +143,7 @@ impl Parser<'_> {
                     }
                     self.declaration();
                 }
-                _ if !takes_expressions => self.stray_expression(base),
+                _ if !takes_expressions => self.stray_expression(closer, base),
                 _ => {
                     let errors = self.errors;
                     let term = self.block_action(closer, base);
@@ -214,7 +214,7 @@ impl Parser<'_> {
         }
     }
 
-    fn stray_expression(&mut self, base: usize) {
+    fn stray_expression(&mut self, closer: Key, base: usize) {
         let token = self.peek();
         let mut diagnostic = self.syntax_error("a declaration");
         if let Lexeme::Name(name) = token.lexeme {
@@ -226,18 +226,10 @@ impl Parser<'_> {
         }
         self.report_syntax(diagnostic);
         // After one END too many, all the rest of a routine is here.
-        while !self.ends_block(Key::End) && !self.peek().key().is_some_and(Key::begins_declaration) {
+        while !self.ends_block(closer) && !self.peek().key().is_some_and(Key::begins_declaration) {
             self.advance();
             self.recover(base, false);
             self.eat(Key::Semicolon);
-            if self
-                .cursor
-                .open
-                .last()
-                .is_some_and(|open| self.cursor.open.len() == base && open.closer == Key::RightParen)
-            {
-                break;
-            }
         }
     }
 

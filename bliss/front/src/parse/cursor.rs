@@ -18,7 +18,7 @@ pub(crate) struct Cursor {
     pub(crate) punctuation: Punctuation,
     /// Whether a syntax error here would only follow from a fault that is already reported.
     pub(crate) muted: bool,
-    pub(super) open: Vec<Bracket>,
+    pub(crate) open: Vec<Bracket>,
     nesting: u32,
     /// Whether the lexemes are those of the module itself, and not of a lexical function's
     /// parameters or a structure's expansion.
@@ -29,7 +29,7 @@ pub(crate) struct Cursor {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Bracket {
+pub(crate) struct Bracket {
     pub(super) closer: Key,
     pub(super) span: Span,
     /// Whether semicolons are at home in it.

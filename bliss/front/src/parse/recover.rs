@@ -63,11 +63,15 @@ impl Parser<'_> {
     /// Reports that `separator` is missing after the last lexeme.
     pub(super) fn missing_separator(&mut self, separator: Key) {
         let found = self.peek();
+
         let message = format!("expected {} before {}", quoted_key(separator), self.describe(found));
         let diagnostic = Diagnostic::error("syntax", message)
             .at(self.cursor.last)
             .help(format!("put {} after this", quoted_key(separator)));
+
         self.report_syntax(diagnostic);
+        // With the separator supplied, what follows stands on its own.
+        self.cursor.muted = found.lexeme == Lexeme::End;
     }
 
     /// Skips to a `;`, or also a `,` if `at_comma`, at which only `base` brackets are open, or
@@ -127,6 +131,8 @@ impl Parser<'_> {
             let next = self.peek();
             match next.key() {
                 Some(Key::Comma) => {}
+                // It is an END that is missing, and the block reports that.
+                Some(Key::Eludom) => return,
                 // The last declaration of a block may do without its semicolon.
                 Some(key) if key == end || self.cursor.open.last().is_some_and(|open| open.closer == key) => {
                     return;

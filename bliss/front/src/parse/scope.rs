@@ -4,7 +4,7 @@ use vms_source::{Diagnostic, Span, suggest};
 
 use super::{Function, Parse, Parser, Reported};
 use crate::lexeme::{Atom, Key, Lexeme, Token};
-use crate::limits;
+
 use crate::names::{DeclId, Meaning, View};
 use crate::tree::{External, ExternalKind, Shape, Symbol, SymbolId, SymbolKind};
 
@@ -55,7 +55,7 @@ impl Parser<'_> {
             return Err(self.report_syntax(Diagnostic::error("reserved-word", message).at(token.span)));
         };
         self.advance();
-        self.check_name_length(Named { atom, span: token.span });
+
         Ok(Named { atom, span: token.span })
     }
 
@@ -70,13 +70,6 @@ impl Parser<'_> {
         let name = self.name()?;
         self.block_mut().pending = Some(name);
         Ok(name)
-    }
-
-    fn check_name_length(&mut self, name: Named) {
-        if self.atoms.text(name.atom).len() > limits::NAME_LENGTH {
-            let message = format!("a name has at most {} characters", limits::NAME_LENGTH);
-            self.error("name-too-long", name.span, message);
-        }
     }
 
     pub(super) fn declare_pending_as_faulty(&mut self) {
@@ -227,7 +220,7 @@ impl Parser<'_> {
         if let Some(&decl) = self.tables.undeclared.get(&name.atom) {
             return decl;
         }
-        self.check_name_length(name);
+
         let text = self.atoms.string(name.atom);
         let meaning = if let Some(function) = Function::built_in(&text).filter(|_| self.at(Key::LeftParen)) {
             let message = format!("{text} is not declared; it is taken to be the built-in function");

@@ -23,16 +23,14 @@ impl Parser<'_> {
     /// `name [( formal ,... )] [[ [formal ,...] ]] = body %`
     pub(crate) fn macro_definition(&mut self) -> Parse<()> {
         let mut formals = Vec::new();
-        let head = self.positional_head(&mut formals);
-        let (name, form) = self.skip_definition_if_faulty(head)?;
+        let (name, form) = self.macro_head(|parser| parser.positional_head(&mut formals))?;
         self.macro_body(name, form, formals, Vec::new())
     }
 
     /// `name ( { formal [= default] } ,... ) = body %`
     pub(crate) fn keyword_macro_definition(&mut self) -> Parse<()> {
         let (mut formals, mut defaults) = (Vec::new(), Vec::new());
-        let head = self.keyword_head(&mut formals, &mut defaults);
-        let name = self.skip_definition_if_faulty(head)?;
+        let name = self.macro_head(|parser| parser.keyword_head(&mut formals, &mut defaults))?;
         self.macro_body(name, MacroForm::Keyword, formals, defaults)
     }
 
@@ -103,8 +101,11 @@ impl Parser<'_> {
     }
 
     /// After a faulty head, skips the body, which would not make sense to the parser.
-    fn skip_definition_if_faulty<T>(&mut self, head: Parse<T>) -> Parse<T> {
+    fn macro_head<T>(&mut self, read: impl FnOnce(&mut Self) -> Parse<T>) -> Parse<T> {
+        let open = self.cursor.open.len();
+        let head = read(self);
         if head.is_err() {
+            self.cursor.open.truncate(open);
             let mut token = self.cursor.take_back().unwrap_or_else(|| self.read_raw());
             while !token.is(Key::Percent) && token.lexeme != Lexeme::End {
                 if token.is(Key::PcQuote) {

@@ -242,8 +242,12 @@ impl Parser<'_> {
         if text.is_empty() {
             return Err(self.wrong_parameter(span, "a name cannot be empty"));
         }
-        let name = self.atoms.intern(&text);
-        self.stream.unread(Token::new(Lexeme::Name(name), span));
+        let name =
+            Token::new(Lexeme::Name(self.atoms.intern(&text[..text.len().min(limits::NAME_LENGTH)])), span);
+        if text.len() > limits::NAME_LENGTH {
+            self.warn_of_long_name(name);
+        }
+        self.stream.unread(name);
         if key == Key::PcQuoteName {
             self.stream.unread(Token::new(Lexeme::Key(Key::PcQuote), span));
         }

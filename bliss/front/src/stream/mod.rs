@@ -20,6 +20,7 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
 use vms_source::{Diagnostic, ExpansionId, FileId, Span};
 
 pub(crate) use self::punctuation::Punctuation;
@@ -70,6 +71,7 @@ pub(crate) struct Stream {
     skipping: bool,
     /// Where the input ended.
     end: Span,
+    shortened_names: FxHashSet<Atom>,
     /// The lists of finished calls, to be used again.
     spare_actuals: Vec<Actuals>,
 }
@@ -354,6 +356,10 @@ impl Parser<'_> {
                     .help("write an apostrophe in a string twice; join lines with %STRING");
                 (diagnostic, Some(token))
             }
+            ScanFault::NameTooLong(token) => {
+                self.warn_of_long_name(token);
+                return Some(token);
+            }
             ScanFault::NumberTooLarge(token) => {
                 self.error("number-too-large", token.span, "this number does not fit in 32 bits");
                 return Some(token);
@@ -364,6 +370,18 @@ impl Parser<'_> {
         }
         self.cursor.muted = true;
         token
+    }
+
+    /// Warns once of each name that has been cut short.
+    fn warn_of_long_name(&mut self, token: Token) {
+        if self.name_in(token).is_some_and(|name| self.stream.shortened_names.insert(name)) {
+            let message = format!(
+                "a name has at most {} characters, so this is {}",
+                limits::NAME_LENGTH,
+                self.describe(token)
+            );
+            self.warn("name-too-long", token.span, message);
+        }
     }
 
     fn illegal_character(&self, span: Span) -> Diagnostic {
