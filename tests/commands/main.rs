@@ -6,5 +6,6 @@ mod debuggers;
 mod docs;
 mod libr;
 mod link32;
+mod runtime;
 mod text_forms;
 mod tracebacks;

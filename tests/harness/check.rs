@@ -19,7 +19,7 @@ pub(crate) fn check(program: &Program) {
         log: String::new(),
         made: Vec::new(),
     };
-    for shared in ["check.r32", "check.mar"] {
+    for shared in ["check.r32", "check.mar", "runtime.req"] {
         build.sandbox.copy(&test_support::project_root().join("tests/programs").join(shared), shared);
     }
     for file in &program.files {

@@ -19,7 +19,7 @@ pub(crate) fn lib() -> String {
     let mut text = String::from("! LIB: STARLET and the data structures of the executive.\n\n");
     text += "REQUIRE 'SYS$LIBRARY:STARLET.REQ';\n";
     text.extend(EXECUTIVE.iter().map(family));
-    text
+    text + include_str!("../macros/executive.req")
 }
 
 /// TPAMAC.REQ: the macros that build state tables for LIB$TPARSE.

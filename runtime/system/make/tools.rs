@@ -95,7 +95,7 @@ impl Tools {
 
     /// Routines that fail, for the services that the compiler cannot build yet.
     pub(crate) fn stand_ins(&self, exec: &[Object]) -> Result<Vec<Object>> {
-        let mut text = String::from("\t.TITLE EXE$$ABSENT\n\t.PSECT _LIB$CODE,PIC,SHR,EXE,NOWRT,LONG\n");
+        let mut text = String::from("\t.TITLE EXE$$ABSENT\n\t.PSECT __LIB$CODE,PIC,SHR,EXE,NOWRT,LONG\n");
         for name in ["FAO", "FAOL", "GETMSG", "PUTMSG", "ASCTIM", "BINTIM", "NUMTIM"] {
             let name = format!("EXE${name}");
             if !exec.iter().flat_map(|o| &o.module.symbols).any(|s| s.name == name && s.definition.is_some())

@@ -9,7 +9,7 @@ const INDEX_HEADER_SIZE: usize = 8;
 /// The bytes of a record other than its name and text.
 const RECORD_OVERHEAD: usize = 11;
 
-/// The source of the module that defines `EXE$$SYSTEM_MESSAGES`.
+/// The source of the module that defines `EXE$$SYSTEM_MESSAGES`. Its psect sorts after all code.
 pub(crate) fn system_messages() -> String {
     let index_size = INDEX_HEADER_SIZE + 8 * MESSAGES.len();
     let (mut index, mut records) = (String::new(), String::new());
@@ -33,7 +33,7 @@ pub(crate) fn system_messages() -> String {
         .collect();
     let names_size: usize = facilities.values().map(|name| 3 + name.len()).sum();
     format!(
-        "\t.TITLE\tEXE$$MESSAGES\n\t.PSECT\t_LIB$CODE,PIC,SHR,EXE,NOWRT,LONG\n\
+        "\t.TITLE\tEXE$$MESSAGES\n\t.PSECT\t__SYS$MESSAGES,PIC,SHR,EXE,NOWRT,LONG\n\
          EXE$$SYSTEM_MESSAGES::\n\t.LONG\t0,{},{HEADER_SIZE},{offset},{},0[5]\n\
          \t.WORD\t{index_size},0,0,0\n{index}{records}\t.WORD\t{names_size}\n{names}\t.END\n",
         offset + 2 + names_size,
