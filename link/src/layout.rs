@@ -146,11 +146,10 @@ fn pack(link: Link<'_>, group: &Group, stubs: &Stubs, offsets: &mut Table<ShareI
 /// The address of each group. Based clusters go first; each other one takes the lowest gap that holds it.
 fn place_groups(link: Link<'_>, sizes: &[u64]) -> Result<Vec<u64>, Diagnostic> {
     let groups = &link.psects.groups;
+    let system_base = u64::from(link.settings.base());
     let region = match link.options.kind {
         // The last page of memory stays free, so that the end of the image is an address too.
-        Kind::System { base, .. } => {
-            u64::from(base)..(u64::from(base) + PROGRAM_REGION).min((1 << 32) - PAGE)
-        }
+        Kind::System { .. } => system_base..(system_base + PROGRAM_REGION).min((1 << 32) - PAGE),
         Kind::Bare | Kind::Shareable => 0..PROGRAM_REGION,
         // Page 0 is left out, so that a null pointer faults.
         Kind::Executable | Kind::Elf => PAGE..PROGRAM_REGION,
@@ -160,7 +159,7 @@ fn place_groups(link: Link<'_>, sizes: &[u64]) -> Result<Vec<u64>, Diagnostic> {
     };
     let base = |group: &Group| match link.options.kind {
         _ if is_boot(group) => Some(0),
-        Kind::System { base, .. } => Some(u64::from(base)),
+        Kind::System { .. } => Some(system_base),
         _ => link.settings.clusters[group.cluster].base.map(u64::from),
     };
     let numbers: Vec<usize> = (0..groups.len()).collect();

@@ -86,7 +86,7 @@ pub enum Kind {
     Shareable,
     /// A memory image that is loaded and started at address 0, with no operating system.
     Bare,
-    /// A memory image of one section at `base`, with or without an image header.
+    /// A memory image of one section at `base`, rounded up to a page, with or without an image header.
     System { base: u32, header: bool },
     /// An ELF executable, with the run-time library linked in.
     Elf,

@@ -1,6 +1,6 @@
 //! Filled sections and debug information as an object module's commands.
 
-use vax_debug::{Chunk, Relocatable};
+use vax_debug::Relocatable;
 use vms_formats::object::{self, Command, Commands, NAME_LIMIT, Store, StreamKind, SymbolFlags};
 
 use crate::section::Fixup;
@@ -172,18 +172,6 @@ fn write_debug(module: &mut object::Module, sections: &[Section], debug: &vax_de
         })
         .collect();
     for chunk in vax_debug::write_dst(&debug) {
-        write_chunk(module, &chunk);
+        chunk.append_to(module);
     }
-}
-
-fn write_chunk(module: &mut object::Module, chunk: &Chunk) {
-    let commands = module.stream(if chunk.is_traceback { StreamKind::Traceback } else { StreamKind::Debug });
-    let mut position = 0;
-    for &(at, Relocatable { psect, offset }) in &chunk.addresses {
-        commands.push(Command::Immediate(&chunk.bytes[position..at]));
-        commands.push(Command::PushPsect { psect: psect as u16, offset: offset as i32 });
-        commands.push(Command::Store(Store::Address));
-        position = at + 4;
-    }
-    commands.push(Command::Immediate(&chunk.bytes[position..]));
 }

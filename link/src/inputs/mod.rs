@@ -6,6 +6,7 @@ mod syntax;
 use std::path::Path;
 
 use rustc_hash::FxHashMap;
+use vms_formats::BLOCK;
 use vms_formats::image::Version;
 use vms_formats::object::PsectFlags;
 use vms_source::{Context, Diagnostic, FileSpec, Location, Span};
@@ -13,7 +14,10 @@ use vms_source::{Context, Diagnostic, FileSpec, Location, Span};
 pub(crate) use syntax::{parse_number, split_qualifiers};
 
 use crate::id::{ClusterId, Id, Table};
-use crate::{Input, InputKind, Options};
+use crate::{Input, InputKind, Kind, Options};
+
+/// The last page of memory.
+const HIGHEST_BASE: u32 = 0xFFFF_FE00;
 
 /// The files to read, in the order of their clusters, and how to link them.
 pub(crate) struct Plan<'a> {
@@ -106,6 +110,13 @@ impl ClusterId {
     }
 }
 
+impl Settings {
+    /// The base of the default cluster, and so of a system image.
+    pub(crate) fn base(&self) -> u32 {
+        self.clusters[ClusterId::default_cluster()].base.unwrap_or(0)
+    }
+}
+
 impl Default for Settings {
     fn default() -> Self {
         Self {
@@ -129,7 +140,11 @@ impl Default for Settings {
 }
 
 pub(crate) fn plan<'a>(context: &mut Context, inputs: &'a [Input], options: &Options) -> Plan<'a> {
-    let settings = Settings { name: options.name.clone(), ..Settings::default() };
+    let mut settings = Settings { name: options.name.clone(), ..Settings::default() };
+    if let Kind::System { base, .. } = options.kind {
+        settings.clusters[ClusterId::default_cluster()].base =
+            Some(base.min(HIGHEST_BASE).next_multiple_of(BLOCK as u32));
+    }
     let mut plan = Plan { items: Vec::new(), settings };
     for Input(input) in inputs {
         match input {

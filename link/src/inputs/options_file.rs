@@ -9,7 +9,7 @@ use vms_formats::object::{NAME_LIMIT, PsectFlags};
 use vms_source::{Context, Diagnostic, FileId, Span, latin1_to_string, suggest};
 
 use super::syntax::{keyword, parse_number, split_qualifiers};
-use super::{Cluster, Item, Plan, PsectSettings, Source};
+use super::{Cluster, HIGHEST_BASE, Item, Plan, PsectSettings, Source};
 use crate::id::ClusterId;
 
 const OPTIONS: &[&str] = &[
@@ -111,7 +111,7 @@ impl Field {
 
     /// An address, rounded up to a page.
     fn base(&self) -> Parsed<u32> {
-        Ok(self.number(0..=0xFFFF_FE00)?.next_multiple_of(BLOCK as u32))
+        Ok(self.number(0..=HIGHEST_BASE)?.next_multiple_of(BLOCK as u32))
     }
 
     fn choice(&self, keywords: &[&'static str]) -> Parsed<&'static str> {

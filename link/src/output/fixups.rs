@@ -14,16 +14,15 @@ use crate::relocate::{Cell, Fixup};
 impl Linked<'_> {
     /// `image` has its sections, in order of address, and no stack yet.
     pub(super) fn add_fixup_section(self, image: &mut Image) -> Written<()> {
-        let needed = self.needed_images();
+        let needed = &self.link.program.images;
         if image.kind == ImageKind::Shareable && needed.is_empty() && self.contents.fixups.is_empty() {
             return Ok(());
         }
         let address = self.layout.end.max(BLOCK as u32);
         let base = image.sections.first().map_or(address, |first| first.address);
         // The image itself is number 0.
-        let number =
-            |id: Option<ImageId>| id.map_or(0, |id| needed.partition_point(|&other| other <= id) as u32);
-        let images = needed.iter().map(|&id| self.link.program.images[id].name.clone()).collect();
+        let number = |id: Option<ImageId>| id.map_or(0, |id| id.index() as u32 + 1);
+        let images = needed.iter().map(|shared| shared.name.clone()).collect();
         let mut fixups = Fixups { images, ..Fixups::default() };
 
         let cells = self.cells();
@@ -71,8 +70,7 @@ impl Linked<'_> {
             u16::try_from(size.div_ceil(BLOCK)).map_err(|_| unwritable("it needs too many fixups"))?;
         fixups.protections[0].pages = pages;
         image.fixup_address = Some(address);
-        image.global_sections =
-            needed.iter().map(|&id| self.link.program.images[id].section.clone()).collect();
+        image.global_sections = needed.iter().map(|shared| shared.section.clone()).collect();
         image.sections.push(Section {
             address,
             pages,
@@ -86,18 +84,6 @@ impl Linked<'_> {
             data: fixups.to_bytes(image.kind).map_err(unwritable)?,
         });
         Ok(())
-    }
-
-    /// The shareable images, less those that were only searched by default and are not used.
-    pub(super) fn needed_images(self) -> Vec<ImageId> {
-        let images = &self.link.program.images;
-        let mut is_needed: Vec<bool> = images.iter().map(|image| image.is_required).collect();
-        for fixup in self.contents.fixups.values() {
-            if let Fixup::Address(Some(image)) | Fixup::Cell(Cell { image, .. }) = fixup {
-                is_needed[image.index()] = true;
-            }
-        }
-        images.entries().map(|(id, _)| id).filter(|id| is_needed[id.index()]).collect()
     }
 
     /// Each cell once, in the order of the fixup section.

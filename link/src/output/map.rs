@@ -128,11 +128,11 @@ impl Map<'_> {
     }
 
     fn shareable_images(&self, out: &mut Formatter<'_>) -> fmt::Result {
-        let needed = self.linked.needed_images();
+        let needed = &self.linked.link.program.images;
         if !needed.is_empty() {
             heading(out, "Shareable images", format_args!("{:31} {:23} File", "Name", "GSMATCH"))?;
         }
-        for image in needed.into_iter().map(|id| &self.linked.link.program.images[id]) {
+        for image in needed.iter() {
             let file = image.file.as_deref().unwrap_or("(needed by another image)");
             writeln!(out, "{:31} {:23} {file}", image.name, image.section.version.to_string())?;
         }

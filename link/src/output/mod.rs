@@ -54,7 +54,7 @@ impl<'a> Linked<'a> {
         let options = self.link.options;
         let (bytes, image) = match options.kind {
             Kind::Bare => (self.flat(0)?, None),
-            Kind::System { base, header: false } => (self.flat(base)?, None),
+            Kind::System { header: false, .. } => (self.flat(self.link.settings.base())?, None),
             Kind::Elf => (self.elf()?, None),
             Kind::Executable | Kind::Shareable | Kind::System { .. } => {
                 let image = self.image()?;

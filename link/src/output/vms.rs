@@ -22,10 +22,7 @@ impl Linked<'_> {
         (image.io_pages, image.io_channels) = (settings.io_pages, settings.io_channels);
         image.flags.set(LinkFlags::NOP0BUFS, settings.no_p0_buffers);
         image.sections = self.sections()?;
-        if let Kind::System { base, .. } = options.kind {
-            if !base.is_multiple_of(BLOCK as u32) {
-                return Err(unwritable("the base of a system image with a header must be a multiple of 512"));
-            }
+        if let Kind::System { .. } = options.kind {
             image.flags = LinkFlags::LNKNOTFR;
         } else {
             image

@@ -12,6 +12,7 @@ use goblin::elf::section_header::{
 use goblin::elf::sym::{STB_LOCAL, STB_WEAK, STT_FUNC};
 use goblin::elf::{Elf, Reloc, RelocSection, SectionHeader, Sym, Symtab, header};
 use rustc_hash::FxHashMap;
+use vax_debug::{Language, Locals, Relocatable, Routine, write_dst};
 use vms_formats::object::{
     Command, Commands, Module, NAME_LIMIT, Operator, Psect, PsectFlags, Store, StreamKind, Symbol,
     SymbolFlags, Transfer,
@@ -165,6 +166,7 @@ pub(super) fn convert(file: &str, bytes: &[u8]) -> Loaded<Module> {
     for index in 0..object.sections.len() {
         converter.relocations(index)?;
     }
+    converter.traceback();
     Ok(converter.module)
 }
 
@@ -261,6 +263,39 @@ impl Converter<'_> {
         let weak = if symbol.st_bind() == STB_WEAK { SymbolFlags::WEAK } else { SymbolFlags::empty() };
         self.module.symbols.push(converted.with(weak));
         Ok(())
+    }
+
+    /// Names the functions, the static ones too, for tracebacks.
+    fn traceback(&mut self) {
+        const C: Language = Language::Other(7);
+        let functions =
+            self.object.symbols.iter().filter(|symbol| symbol.st_type() == STT_FUNC && symbol.st_size > 0);
+        let routines = functions.filter_map(|symbol| {
+            let psect = self.psect_of(symbol.st_shndx).ok()?.into();
+            let at = |offset: u64| Some(Relocatable { psect, offset: offset.try_into().ok()? });
+            Some(Routine {
+                name: self.object.symbol_name(symbol).ok()?,
+                has_entry_mask: true,
+                start: at(symbol.st_value)?,
+                end: at(symbol.st_value + symbol.st_size)?,
+                rows: Vec::new(),
+                locals: Locals::default(),
+            })
+        });
+        let mut routines: Vec<_> = routines.collect();
+        routines.sort_by_key(|routine| routine.start);
+        // An alias is the same routine again.
+        routines.dedup_by_key(|routine| routine.start);
+        let shares = (0..).zip(&self.module.psects).filter(|(_, psect)| psect.size > 0);
+        let psects = shares
+            .map(|(psect, share)| (share.name.clone(), Relocatable { psect, offset: 0 }, share.size))
+            .collect();
+        let (name, files, variables, labels) = (self.module.name.clone(), Vec::new(), Vec::new(), Vec::new());
+        for chunk in
+            write_dst(&vax_debug::Module { name, language: C, files, routines, variables, labels, psects })
+        {
+            chunk.append_to(&mut self.module);
+        }
     }
 
     fn relocations(&mut self, index: usize) -> Loaded {

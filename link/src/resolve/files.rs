@@ -96,6 +96,11 @@ impl<'a> Resolver<'a> {
             let message = "only a VMS executable or shareable image can refer to a shareable image";
             return Err(damaged(message).help("link the modules of the shareable image instead"));
         }
+        if origin.is_system
+            && !table.symbols.iter().any(|symbol| self.program.symbols.is_missing(&symbol.name))
+        {
+            return Ok(());
+        }
         let name = image_name(&origin.file);
         let (address, pages, kind, flags) = (image.base(), first.pages, first.kind, first.flags);
         let section = GlobalSection {
@@ -107,15 +112,13 @@ impl<'a> Resolver<'a> {
             flags,
         };
         let id = self.image_for(&section);
-        self.program.images[id].is_required |= !origin.is_system;
         if self.program.images[id].file.replace(Rc::clone(&origin.file)).is_some() {
             return Ok(());
         }
         self.program.images[id].psects =
             table.psects.iter().filter(|p| p.shared_offset.is_some()).cloned().collect();
         for needed in &image.global_sections {
-            let needed = self.image_for(needed);
-            self.program.images[needed].is_required = true;
+            self.image_for(needed);
         }
         for symbol in &table.symbols {
             let Some(definition) = &symbol.definition else { continue };
@@ -137,13 +140,7 @@ impl<'a> Resolver<'a> {
         let known = images.entries().find(|(_, image)| image.name == section.image()).map(|(id, _)| id);
         known.unwrap_or_else(|| {
             let name = section.image().to_owned();
-            images.push(SharedImage {
-                name,
-                file: None,
-                is_required: false,
-                section: section.clone(),
-                psects: Vec::new(),
-            })
+            images.push(SharedImage { name, file: None, section: section.clone(), psects: Vec::new() })
         })
     }
 

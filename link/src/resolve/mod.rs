@@ -75,8 +75,6 @@ pub(crate) struct SharedImage {
     pub(crate) name: String,
     /// `None` for one that only another image needs.
     pub(crate) file: Option<Rc<str>>,
-    /// It is mapped even if nothing refers to it, unlike one that was only searched by default.
-    pub(crate) is_required: bool,
     pub(crate) section: GlobalSection,
     /// Its psects that modules may overlay.
     pub(crate) psects: Vec<Psect>,

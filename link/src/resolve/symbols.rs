@@ -85,6 +85,12 @@ impl Symbols {
         self.by_name.get(name).copied()
     }
 
+    /// Whether there is a strong reference to `name`, and no definition yet.
+    pub(super) fn is_missing(&self, name: &str) -> bool {
+        self.find(name)
+            .is_some_and(|id| self.table[id].needed_by.is_some() && self.table[id].definition.is_none())
+    }
+
     pub(super) fn intern(&mut self, name: &str) -> SymbolId {
         self.find(name).unwrap_or_else(|| {
             let name = Rc::<str>::from(name);

@@ -2,7 +2,7 @@
 
 use test_support::{Outcome, Sandbox, gnu_tool, project_root, simh};
 
-use super::{assemble, link_and_run, status};
+use super::{assemble, link_and_run, main_program, status};
 
 /// What `main` in `tally.c` returns.
 const EXPECTED: i64 = 1177;
@@ -36,6 +36,30 @@ fn c_calls_the_run_time_library_and_is_called_from_a_main_program() {
     assemble(&sandbox, "main", ".ENTRY START,^M<>|CALLS #0,W^GREET|RET|.END START");
     sandbox.run("link32 main.obj greet.o tally.o weigh.o vax.obj").is_quiet();
     sandbox.run("run32 main.exe").succeeds().prints("from C\n");
+}
+
+#[test]
+fn the_library_has_the_unsigned_division_that_gcc_calls() {
+    let sandbox = Sandbox::new();
+    let check = |(a, b): (u32, u32)| {
+        let call = |routine, result: u32| {
+            format!("PUSHL #{b}|PUSHL #{a}|CALLS #2,G^{routine}|XORL2 #{result},R0|BISL2 R0,R2|")
+        };
+        call("__UDIV", a / b) + &call("__UREM", a % b)
+    };
+    let cases =
+        [(17, 5), (u32::MAX, 1), (u32::MAX, 2), (u32::MAX, 1 << 31), (5, u32::MAX), (1 << 31, 1 << 31)];
+    main_program(&sandbox, &format!("CLRL R2|{}MOVL R2,R0", cases.map(check).concat()));
+    assert_eq!(link_and_run(&sandbox, "main.obj"), 0);
+}
+
+#[test]
+fn a_traceback_names_c_functions() {
+    let sandbox = samples();
+    assemble(&sandbox, "vax", ".ENTRY TRIPLE,^M<>|TSTL @#0|RET");
+    sandbox.run("link32 tally.o weigh.o vax.obj").is_quiet();
+    let messages = sandbox.run("run32 tally.exe").stderr;
+    assert!(messages.lines().any(|line| line.split_whitespace().take(2).eq(["TALLY", "MAIN"])), "{messages}");
 }
 
 #[test]

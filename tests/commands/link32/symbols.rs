@@ -31,6 +31,13 @@ fn an_undefined_weak_symbol_is_zero_in_every_mode() {
 }
 
 #[test]
+fn a_weak_reference_does_not_bring_in_the_run_time_library() {
+    let sandbox = Sandbox::new();
+    main_program(&sandbox, ".WEAK LIB$GET_VM|MOVAB G^LIB$GET_VM,R0|ADDL2 #SS$_NORMAL,R0");
+    assert_eq!(link_and_run(&sandbox, "main.obj"), 1);
+}
+
+#[test]
 fn a_strong_definition_overrides_a_weak_one_in_either_order() {
     let sandbox = Sandbox::new();
     main_program(&sandbox, "CALLS #0,G^WORK");

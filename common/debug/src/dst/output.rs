@@ -1,5 +1,7 @@
 //! Builds DST records, and gathers them for an object module's TBT and DBG records.
 
+use vms_formats::object::{self, Command, Store, StreamKind};
+
 /// The length byte counts the type too.
 pub(super) const MAX_BODY: usize = 254;
 /// Leaves room for the rest of any record that holds a name.
@@ -20,6 +22,22 @@ pub struct Chunk {
     pub bytes: Vec<u8>,
     /// In ascending order, the offsets in `bytes` of the longwords that the linker is to fill with an address.
     pub addresses: Vec<(usize, Relocatable)>,
+}
+
+impl Chunk {
+    /// Adds the commands that store the records to an object module.
+    pub fn append_to(&self, module: &mut object::Module) {
+        let commands =
+            module.stream(if self.is_traceback { StreamKind::Traceback } else { StreamKind::Debug });
+        let mut position = 0;
+        for &(at, Relocatable { psect, offset }) in &self.addresses {
+            commands.push(Command::Immediate(&self.bytes[position..at]));
+            commands.push(Command::PushPsect { psect: psect as u16, offset: offset as i32 });
+            commands.push(Command::Store(Store::Address));
+            position = at + 4;
+        }
+        commands.push(Command::Immediate(&self.bytes[position..]));
+    }
 }
 
 #[derive(Default)]
