@@ -170,7 +170,7 @@ pub struct Data {
 }
 
 /// A run of initial contents.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Initial {
     /// These bytes.
     Bytes(Vec<u8>),

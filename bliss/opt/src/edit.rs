@@ -56,6 +56,7 @@ impl Replacements {
 pub(crate) trait FunctionExt {
     /// The value that a phi takes from one of its block's predecessors.
     fn input(&self, phi: Value, from: Block) -> Value;
+    fn set_input(&mut self, phi: Value, from: Block, value: Value);
     /// The other operand and the number, if the value is this operation with a constant on the right.
     fn with_const(&self, op: BinaryOp, value: Value) -> Option<(Value, i32)>;
     /// A value as another plus a constant, which may be 0.
@@ -79,19 +80,23 @@ pub(crate) trait FunctionExt {
     fn add_block(&mut self, terminator: Terminator, position: Position) -> Block;
     /// Makes the phis of `block` take from `new` what they take from `model`.
     fn add_predecessor(&mut self, block: Block, new: Block, model: Block);
+    /// Replaces every mention of each value by its entry in a table.
+    fn rename_values(&mut self, renamed: &Table<Value, Value>);
     /// Sends the edges from `from` to `old` to `new` instead. Phis are the caller's business.
     fn redirect(&mut self, from: Block, old: Block, new: Block);
 }
 
 impl FunctionExt for Function {
     fn input(&self, phi: Value, from: Block) -> Value {
-        // Tidying sorts the inputs, which keeps a join of thousands of paths cheap.
-        if let Op::Phi(inputs) = self.op(phi)
-            && let Ok(index) = inputs.binary_search_by_key(&from, |input| input.0)
-        {
-            return inputs[index].1;
+        let Op::Phi(inputs) = self.op(phi) else { unreachable!("only a phi has inputs") };
+        inputs[input_index(inputs, from)].1
+    }
+
+    fn set_input(&mut self, phi: Value, from: Block, value: Value) {
+        if let Op::Phi(inputs) = &mut self.values[phi].op {
+            let index = input_index(inputs, from);
+            inputs[index].1 = value;
         }
-        self.phi_input(phi, from).expect("a phi has an input for each predecessor")
     }
 
     #[inline]
@@ -165,9 +170,22 @@ impl FunctionExt for Function {
         }
     }
 
+    fn rename_values(&mut self, renamed: &Table<Value, Value>) {
+        for block in self.blocks.values_mut() {
+            block.body.iter().for_each(|&value| self.values[value].op.map_values(|used| renamed[used]));
+            block.terminator.map_values(|used| renamed[used]);
+        }
+    }
+
     fn redirect(&mut self, from: Block, old: Block, new: Block) {
         self.blocks[from].terminator.map_successors(|block| if block == old { new } else { block });
     }
+}
+
+/// Tidying sorts a phi's inputs, which keeps a join of thousands of paths cheap.
+fn input_index(inputs: &[(Block, Value)], from: Block) -> usize {
+    let sorted = inputs.binary_search_by_key(&from, |input| input.0).ok();
+    sorted.or_else(|| inputs.iter().rposition(|input| input.0 == from)).expect("a phi has an input for each predecessor")
 }
 
 /// The mask of the lowest `size` bits, for a size from 0 to 32.

@@ -32,6 +32,9 @@ use pipeline::Pipeline;
 /// Rewrites a module toward a goal. The back end needs this to have run, whatever the goal.
 pub fn optimise(module: &mut Module, goal: Goal) {
     debug_assert_eq!(bliss_ir::verify(module), Ok(()));
+    if goal != Goal::Plain {
+ memory::pool::run(module);
+ }
     let mut functions = std::mem::take(&mut module.functions);
     let statics = Statics::new(module);
     let mut context =

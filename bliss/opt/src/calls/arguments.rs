@@ -3,7 +3,8 @@
 
 use bliss_ir::{Arguments, Function, Module, Op, Table, Terminator, Value};
 
-use super::{CallGraph, arguments_of, frames};
+use super::{CallGraph, Site, arguments_of, frames};
+use crate::edit::FunctionExt;
 
 /// Returns, for each function, whether it changed.
 pub(crate) fn run(module: &Module, functions: &mut [Function]) -> Vec<bool> {
@@ -14,6 +15,7 @@ pub(crate) fn run(module: &Module, functions: &mut [Function]) -> Vec<bool> {
     for &index in graph.bottom_up.iter().rev().filter(|&&index| frames::is_private(&graph, &freedom, index)) {
         let sites = &graph.callers[index];
         if sites.iter().all(|site| use_counts[site.caller][site.call] == 0) {
+            sites.iter().for_each(|site| forget_result(&mut functions[site.caller], site));
             for block in functions[index].blocks.values_mut() {
                 if let Terminator::Return { value, .. } = &mut block.terminator {
                     changed[index] |= value.take().is_some();
@@ -39,6 +41,19 @@ pub(crate) fn run(module: &Module, functions: &mut [Function]) -> Vec<bool> {
         changed[index] |= renumber(&mut functions[index], fates);
     }
     changed
+}
+
+/// A variable that a call's value is assigned to, and which nothing reads, will not get that value.
+fn forget_result(caller: &mut Function, site: &Site) {
+    let undefined = caller.undefined();
+    let following = caller.blocks[site.block].body.iter().skip_while(|&&value| value != site.call);
+    for &value in following {
+        if let Op::Bind(_, bound) = &mut caller.values[value].op
+            && *bound == site.call
+        {
+            *bound = undefined;
+        }
+    }
 }
 
 #[derive(PartialEq, Eq)]
@@ -92,10 +107,7 @@ fn renumber(function: &mut Function, fates: Vec<Fate>) -> bool {
             _ => value,
         })
         .collect();
-    for block in function.blocks.values_mut() {
-        block.body.iter().for_each(|&value| function.values[value].op.map_values(|used| renamed[used]));
-        block.terminator.map_values(|used| renamed[used]);
-    }
+    function.rename_values(&renamed);
     // A slot that is still tied to a parameter is not in use, or the routine would not be private.
     for slot in function.slots.values_mut().filter(|slot| slot.parameter.is_some()) {
         (slot.parameter, slot.variable) = (None, None);

@@ -33,10 +33,7 @@ pub(crate) fn run(function: &mut Function) -> bool {
     let phis: Vec<Value> = parameters.iter().map(|_| function.add_phi(header, Vec::new())).collect();
     let mut renamed: Table<Value, Value> = function.values.keys().collect();
     parameters.iter().zip(&phis).for_each(|(&parameter, &phi)| renamed[parameter] = phi);
-    for block in function.blocks.values_mut() {
-        block.body.iter().for_each(|&value| function.values[value].op.map_values(|used| renamed[used]));
-        block.terminator.map_values(|used| renamed[used]);
-    }
+    function.rename_values(&renamed);
     let mut inputs: Vec<Vec<_>> =
         parameters.iter().map(|&parameter| vec![(Function::ENTRY, parameter)]).collect();
     let total = gathered.map(|op| (op, function.add_phi(header, Vec::new())));

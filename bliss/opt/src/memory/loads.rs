@@ -1,7 +1,7 @@
 //! Removes loads of what is already known, and stores of what is already there.
 
 use bliss_ir::alias::{Base, split};
-use bliss_ir::{Cfg, Dominators, Field, Function, Goal, Op, Value};
+use bliss_ir::{Cfg, Dominators, Field, Function, Goal, Op, Output, Value};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -72,8 +72,11 @@ pub(crate) fn run(function: &mut Function, context: &Context, ranges: &Ranges) -
                 }
                 _ => {}
             }
-            content.point.index += 1;
-            history.push(content);
+            // A machine instruction can store its result itself, but only if no register must have it too.
+            if !matches!(function.op(content.value), Op::Result(_, Output::Operand(_))) {
+                content.point.index += 1;
+                history.push(content);
+            }
         }
     }
     replacements.apply(function) || changed

@@ -2,6 +2,7 @@
 
 pub(crate) mod alias;
 pub(crate) mod loads;
+pub(crate) mod pool;
 pub(crate) mod statics;
 pub(crate) mod stores;
 

@@ -15,6 +15,7 @@ mod memory;
 
 use bliss_ir::{BinaryOp, Block, Cfg, Dominators, Function, Op, Position, Table, Terminator, Value};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use crate::Context;
 use crate::edit::{FunctionExt, Replacements};
@@ -101,12 +102,19 @@ impl Simplifier<'_> {
 
     /// Brings up to date what this block gives to phis, so that their facts are found.
     fn resolve_phi_inputs(&mut self) {
-        for next in self.function.blocks[self.block].terminator.successors() {
-            for &phi in &self.function.blocks[next].body {
-                let Op::Phi(inputs) = &mut self.function.values[phi].op else { break };
-                if let Ok(index) = inputs.binary_search_by_key(&self.block, |input| input.0) {
-                    inputs[index].1 = self.replacements.resolve(inputs[index].1);
+        let mut successors: SmallVec<[Block; 2]> = self.function.blocks[self.block].terminator.successors().collect();
+        successors.dedup();
+        for next in successors {
+            for index in 0..self.function.phis(next).len() {
+                let phi = self.function.blocks[next].body[index];
+                let mut input = self.replacements.resolve(self.function.input(phi, self.block));
+                if matches!(self.op(input), Op::Compare(..)) {
+                    let mark = self.facts.mark();
+                    self.facts.assume_edge(self.function, self.block, next);
+                    input = self.operand(input);
+                    self.facts.rewind(mark);
                 }
+                self.function.set_input(phi, self.block, input);
             }
         }
     }
@@ -152,9 +160,17 @@ impl Simplifier<'_> {
     /// What to use here for a value.
     fn operand(&mut self, value: Value) -> Value {
         let value = self.replacements.resolve(value);
-        match self.facts.of(self.function, value).as_const() {
-            Some(number) if self.as_const(value).is_none() => self.constant(number),
+        match self.known_number(value) {
+ Some(number) if self.as_const(value).is_none() => self.constant(number),
             _ => value,
+        }
+    }
+
+    /// The number that a value is here. A branch on a comparison's operands decides its truth value too.
+    fn known_number(&self, value: Value) -> Option<i32> {
+        match self.op(value) {
+            op @ Op::Compare(..) => self.facts.evaluate(self.function, op).as_const(),
+            _ => self.fact(value).as_const(),
         }
     }
 
