@@ -84,9 +84,8 @@ fn shrink(case: &Case, level: &str, on_simh: bool, fault: &Fault) -> String {
 
     let arguments: Vec<_> = program.arguments.iter().map(|value| format!("%X'{value:X}'")).collect();
     let start = format!("ROUTINE start = {} ({});\nEND\nELUDOM", case.name, arguments.join(", "));
-    let source = print::print(&program, &case.name)
-        .replacen(" =\n", " (MAIN = start) =\n", 1)
-        .replace("END\nELUDOM", &start);
+    let source =
+        print::print(&program, &case.name).replacen("(", "(MAIN = start, ", 1).replace("END\nELUDOM", &start);
     let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{}{level}.bli", case.name));
     std::fs::write(&path, format!("! expect: {expected}\n! flags: -w\n{source}")).expect("a writable folder");
     format!("{} fails at {level}; its smallest form is {}\n{report}", case.name, path.display())

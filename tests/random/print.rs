@@ -9,6 +9,7 @@ const UNWIND_CONDITION: i32 = 0x920;
 const SIGNALLED_CONDITION: i32 = 0x0801_8008;
 
 /// A module `name`, whose entry is the global routine of that name.
+/// A batch of them is too large for word displacements.
 pub(crate) fn print(program: &Program, name: &str) -> String {
     let entry = program.routines.len() - 1;
     let mut printer = Printer {
@@ -36,7 +37,7 @@ pub(crate) fn print(program: &Program, name: &str) -> String {
     };
     let statics = printer.variables.iter().filter(|&&id| program.variables[id].is_static());
     format!(
-        "MODULE {name} =\nBEGIN\nBUILTIN ROT, ADDM;\n\
+        "MODULE {name} (ADDRESSING_MODE (NONEXTERNAL = LONG_RELATIVE)) =\nBEGIN\nBUILTIN ROT, ADDM;\n\
          STRUCTURE matrix [i, j; rows, columns] = [rows * columns * 4] (matrix + (i * columns + j) * 4);\n\
          FIELD parts = SET {} TES;\n{}\n{}END\nELUDOM\n",
         list(program.fields.iter().enumerate().map(field)),
