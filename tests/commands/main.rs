@@ -6,6 +6,7 @@ mod debuggers;
 mod docs;
 mod libr;
 mod link32;
+mod run32;
 mod runtime;
 mod text_forms;
 mod tracebacks;

@@ -5,7 +5,7 @@ use vax_isa::Register;
 use vms_defs::ss;
 
 use crate::error::Outcome;
-use crate::layout::{STACK, STACK_GUARD};
+use crate::layout::{P1_END, STACK, STACK_GUARD};
 use crate::services::Arguments;
 use crate::{Event, Fatal, Process};
 
@@ -81,7 +81,7 @@ impl Process {
     fn registers_in(&self, frame: u32) -> Outcome<[u32; 16]> {
         const FP: usize = 13;
         let mut registers = self.cpu.registers();
-        while registers[FP] != 0 && registers[FP] < frame {
+        while registers[FP] != 0 && registers[FP] < frame.min(P1_END) {
             let below = registers[FP];
             let status = self.long(below + 4)?;
             let mut next = below + 20;

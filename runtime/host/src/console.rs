@@ -5,7 +5,8 @@ use std::io::{self, IsTerminal, Read, Write};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::Duration;
 
-use crate::Fatal;
+use crate::error::{Failure, Fatal, Outcome};
+use crate::keyboard::KeyMode;
 
 const BUFFER_BYTES: usize = 1 << 15;
 
@@ -30,6 +31,7 @@ pub(crate) struct Console {
     input: VecDeque<u8>,
     /// A thread does the reading, so that timers and ASTs go on while a read is outstanding.
     reader: Option<Receiver<Vec<u8>>>,
+    unfinished_line: Option<(Vec<u8>, Option<KeyMode>)>,
     pub(crate) input_is_terminal: bool,
 }
 
@@ -40,6 +42,7 @@ impl Console {
             output_is_terminal: io::stdout().is_terminal(),
             input: VecDeque::new(),
             reader: None,
+            unfinished_line: None,
             input_is_terminal: io::stdin().is_terminal(),
         }
     }
@@ -80,54 +83,70 @@ impl Console {
         if self.input_is_terminal { self.write(Stream::Output, text) } else { Ok(()) }
     }
 
-    /// The next byte of input, waiting for it no longer than `patience`.
-    fn read_byte(&mut self, patience: Duration) -> Result<Input, Fatal> {
+    /// Waits, no longer than `patience`, until there is input. Returns false if none can ever come.
+    pub(crate) fn await_input(&mut self, patience: Duration) -> bool {
         if self.input.is_empty() {
-            self.flush()?;
             match self.reader.get_or_insert_with(start_reader).recv_timeout(patience) {
                 Ok(bytes) => self.input = bytes.into(),
-                Err(RecvTimeoutError::Timeout) => return Ok(Input::NotYet),
-                Err(RecvTimeoutError::Disconnected) => {}
+                Err(error) => return error == RecvTimeoutError::Timeout,
             }
         }
-        Ok(self.input.pop_front().map_or(Input::End, Input::Byte))
+        true
+    }
+
+    fn read_byte(&mut self) -> Input {
+        let is_open = self.await_input(Duration::ZERO);
+        self.input.pop_front().map_or(if is_open { Input::NotYet } else { Input::End }, Input::Byte)
     }
 
     /// The next byte as a VMS terminal would send it: a line ends in a carriage return alone.
-    pub(crate) fn read_key(&mut self, patience: Duration) -> Result<Input, Fatal> {
-        let input = self.read_byte(patience)?;
+    pub(crate) fn read_key(&mut self) -> Input {
+        let input = self.read_byte();
         if matches!(input, Input::Byte(b'\r')) {
             self.input.pop_front_if(|next| *next == b'\n');
         }
-        Ok(if matches!(input, Input::Byte(b'\n')) { Input::Byte(b'\r') } else { input })
+        if matches!(input, Input::Byte(b'\n')) { Input::Byte(b'\r') } else { input }
     }
 
     /// The input that has arrived and is not yet read.
     pub(crate) fn type_ahead(&mut self) -> &mut VecDeque<u8> {
-        if let Ok(bytes) = self.reader.get_or_insert_with(start_reader).try_recv() {
-            self.input.extend(bytes);
-        }
+        self.await_input(Duration::ZERO);
         &mut self.input
     }
 
-    /// The next line without its end, or `None` at the end of the input.
-    pub(crate) fn read_line(&mut self) -> Result<Option<Vec<u8>>, Fatal> {
-        let mut line = Vec::new();
+    /// The next line without its end, or `None` at the end of the input. If the line has not all
+    /// arrived, the service must wait and ask again.
+    pub(crate) fn read_line(&mut self, prompt: &[u8], echo: bool) -> Outcome<Option<Vec<u8>>> {
+        let (mut line, key_mode) = match self.unfinished_line.take() {
+            Some(unfinished) => unfinished,
+            None => {
+                let key_mode = (!echo).then(|| KeyMode::enter(false)).flatten();
+                self.prompt(prompt)?;
+                (Vec::new(), key_mode)
+            }
+        };
         loop {
-            match self.read_byte(Duration::MAX)? {
+            match self.read_byte() {
                 Input::End if line.is_empty() => return Ok(None),
                 Input::End | Input::Byte(b'\n') => break,
-                Input::Byte(byte) if line.len() <= MAX_RECORD => line.push(byte),
-                Input::Byte(_) | Input::NotYet => {}
+                Input::Byte(byte) => line.extend((line.len() <= MAX_RECORD).then_some(byte)),
+                Input::NotYet => {
+                    self.unfinished_line = Some((line, key_mode));
+                    return Err(Failure::Wait);
+                }
             }
         }
         line.pop_if(|last| *last == b'\r');
         Ok(Some(line))
     }
+
+    pub(crate) fn is_reading_line(&self) -> bool {
+        self.unfinished_line.is_some()
+    }
 }
 
 fn start_reader() -> Receiver<Vec<u8>> {
-    let (sender, receiver) = sync_channel(0);
+    let (sender, receiver) = sync_channel(1);
     std::thread::spawn(move || {
         let mut buffer = vec![0; BUFFER_BYTES];
         while let Ok(length @ 1..) = io::stdin().read(&mut buffer) {

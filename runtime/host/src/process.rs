@@ -226,15 +226,15 @@ impl Process {
     fn schedule(&mut self) -> Result<(), Fatal> {
         let waiting_in = self.waiting_in.take();
         self.retries += u64::from(waiting_in.is_some());
-        let progress = self.expire_timers() | self.continue_read(Duration::ZERO)?;
+        let progress = self.expire_timers() | self.continue_read();
         let delivered = self.deliver_ast()?;
         let Some(service) = waiting_in.filter(|_| !progress && !delivered) else { return Ok(()) };
         self.console.flush()?;
         let start = Instant::now();
         let until_timer = self.events.next_timer().map(|due| due.saturating_duration_since(start));
         let nap = until_timer.map_or(NAP, |wait| wait.min(NAP));
-        if self.channels.is_reading() {
-            self.continue_read(nap)?;
+        if self.channels.is_reading() || self.console.is_reading_line() {
+            self.console.await_input(nap);
         } else if until_timer.is_some() {
             std::thread::sleep(nap);
         } else {

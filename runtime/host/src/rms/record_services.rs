@@ -8,7 +8,6 @@ use super::{OpenFile, check_block, host_error};
 use crate::Process;
 use crate::error::{Failure, Outcome, require, unsupported};
 use crate::files::Device;
-use crate::keyboard::KeyMode;
 
 const READING: u32 = fab::M_GET | fab::M_UPD | fab::M_DEL | fab::M_TRN;
 
@@ -149,12 +148,10 @@ fn read_terminal(p: &mut Process, block: u32) -> Outcome<Vec<u8>> {
     if options & (rab::M_TMO | rab::M_ETO) != 0 {
         return unsupported("SYS$GET from the terminal with RAB$V_TMO or RAB$V_ETO");
     }
-    if options & rab::M_PMT != 0 {
-        let prompt = p.bytes(p.long(block + rab::L_PBF)?, p.byte(block + rab::B_PSZ)?)?;
-        p.console.prompt(&prompt)?;
-    }
-    let _hidden = (options & rab::M_RNE != 0).then(|| KeyMode::enter(false));
-    let mut line = p.console.read_line()?.ok_or(Failure::Status(rms::EOF))?;
+    let prompt_length = if options & rab::M_PMT == 0 { 0 } else { p.byte(block + rab::B_PSZ)? };
+    let prompt = p.bytes(p.long(block + rab::L_PBF)?, prompt_length)?;
+    let mut line =
+        p.console.read_line(&prompt, options & rab::M_RNE == 0)?.ok_or(Failure::Status(rms::EOF))?;
     if options & rab::M_CVT != 0 {
         line.make_ascii_uppercase();
     }

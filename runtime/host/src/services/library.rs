@@ -20,9 +20,8 @@ pub(super) fn get_line(
     [prompt_length, prompt, size, buffer, length, ..]: Arguments,
 ) -> Outcome {
     let prompt = p.bytes(prompt, prompt_length)?;
-    p.console.prompt(&prompt)?;
+    let line = p.console.read_line(&prompt, true)?;
     p.identity.buffered_io = p.identity.buffered_io.wrapping_add(1);
-    let line = p.console.read_line()?;
     let fits = give(p, size, buffer, length, line.as_deref().unwrap_or_default())?;
     Ok(match line {
         None => rms::EOF,

@@ -8,11 +8,11 @@ use vms_defs::{dc, dt, io, ss, tt};
 
 use super::Arguments;
 use super::events::{Completion, QUOTA, wait_for_request};
+use crate::Process;
 use crate::console::{Input, Stream};
 use crate::error::{Failure, Outcome, require, unsupported};
 use crate::files::Device;
 use crate::keyboard::KeyMode;
-use crate::{Fatal, Process};
 
 pub(super) const PAGE_WIDTH: u32 = 80;
 pub(super) const PAGE_LENGTH: u32 = 24;
@@ -221,14 +221,14 @@ impl Process {
         self.volumes.find_device(&self.logical_names, name).ok_or(Failure::Status(ss::NOSUCHDEV))
     }
 
-    /// Gives the oldest read the input that comes within `patience`. Returns whether that completes it.
-    pub(crate) fn continue_read(&mut self, mut patience: Duration) -> Result<bool, Fatal> {
-        let Some(mut read) = self.channels.reads.pop_front() else { return Ok(false) };
+    /// Gives the oldest read the input that has arrived. Returns whether that completes it.
+    pub(crate) fn continue_read(&mut self) -> bool {
+        let Some(mut read) = self.channels.reads.pop_front() else { return false };
         let (status, terminator) = loop {
             if read.received.len() == read.size {
                 break (ss::NORMAL, None);
             }
-            let byte = match self.console.read_key(std::mem::take(&mut patience))? {
+            let byte = match self.console.read_key() {
                 Input::Byte(byte) => byte,
                 Input::End if read.received.is_empty() => break (ss::ENDOFFILE, Some(CONTROL_Z)),
                 Input::End => break (ss::NORMAL, Some(b'\r')),
@@ -237,7 +237,7 @@ impl Process {
                 }
                 Input::NotYet => {
                     self.channels.reads.push_front(read);
-                    return Ok(false);
+                    return false;
                 }
             };
             if read.terminators.get(usize::from(byte / 8)).is_some_and(|bits| bits >> (byte % 8) & 1 == 1) {
@@ -246,7 +246,7 @@ impl Process {
             read.received.push(if read.upper_case { byte.to_ascii_uppercase() } else { byte });
         };
         self.finish_read(read, status, terminator);
-        Ok(true)
+        true
     }
 
     fn finish_read(&mut self, mut read: Read, status: u32, terminator: Option<u8>) {
