@@ -12,10 +12,14 @@ mod linkage;
 mod mir;
 mod routine;
 mod select;
+mod share;
 mod unit;
 
-use bliss_ir::{Goal, Position};
+use bliss_ir::{Goal, Position, PsectId};
 use vax_encode::SymbolId;
+
+use routine::{Draft, Finished};
+use unit::Unit;
 
 /// What to make.
 #[derive(Clone, Copy, Debug, Default)]
@@ -47,18 +51,33 @@ pub struct Error {
 
 /// Makes the code for a module that has been through the optimiser, at any level.
 pub fn generate(module: &bliss_ir::Module, options: Options) -> Result<Code, Error> {
-    let mut unit = unit::Unit::new(module);
-    let mut compiled = Vec::with_capacity(module.functions.len());
+    let mut unit = Unit::new(module);
+    let mut drafts = Vec::with_capacity(module.functions.len());
     for (index, freedom) in linkage::plan(&unit, options.goal) {
-        compiled.push((index, routine::compile(&mut unit, &module.functions[index], freedom, options)?));
+        drafts.push((index, Draft::new(&mut unit, &module.functions[index], freedom, options)?));
     }
-    compiled.sort_by_key(|entry| entry.0);
+    drafts.sort_by_cached_key(|entry| entry.0);
+    let mut drafts: Vec<Draft> = drafts.into_iter().map(|entry| entry.1).collect();
 
-    let mut routines = Vec::with_capacity(compiled.len());
-    for (index, routine) in compiled {
-        let psect = module.functions[index].psect;
-        unit.list.psects[psect.0 as usize].items.extend(routine.items);
-        routines.extend(routine.debug);
+    // What is shared needs no register for its addresses, and registers make new sequences equal.
+    let mut fragments = share::share(&mut unit, &mut drafts);
+    drafts.iter_mut().for_each(Draft::use_spare_registers);
+    fragments.extend(share::share(&mut unit, &mut drafts));
+    fragments.sort_by_key(|fragment| fragment.home);
+
+    let mut routines = Vec::with_capacity(drafts.len());
+    let mut place = |unit: &mut Unit, psect: PsectId, finished: Finished| {
+        unit.list.psects[psect.0 as usize].items.extend(finished.items);
+        routines.extend(finished.debug);
+    };
+    let mut fragments = fragments.into_iter().peekable();
+    for (index, draft) in drafts.into_iter().enumerate() {
+        let (psect, finished) = (draft.function.psect, draft.finish(&mut unit));
+        place(&mut unit, psect, finished);
+        while let Some(fragment) = fragments.next_if(|fragment| fragment.home == index) {
+            let (psect, finished) = (fragment.psect, fragment.finish(&mut unit));
+            place(&mut unit, psect, finished);
+        }
     }
     let debug = debug::module(&mut unit, routines, options.debug);
     Ok(Code { list: unit.list, debug })

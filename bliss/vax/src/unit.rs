@@ -25,7 +25,9 @@ pub(crate) struct Unit<'a> {
     data: Vec<Vec<(u32, SymbolId)>>,
     expressions: Vec<Expr>,
     expression_ids: FxHashMap<Expr, u32>,
-    is_large: bool,
+    /// Word displacements may not reach the module's own data, or anything at all.
+    has_large_data: bool,
+    has_large_code: bool,
 }
 
 /// Where a symbol is defined.
@@ -59,7 +61,8 @@ impl<'a> Unit<'a> {
             data: vec![Vec::new(); source.psects.len()],
             expressions: Vec::new(),
             expression_ids: FxHashMap::default(),
-            is_large: data + code * BYTES_PER_INSTRUCTION > WORD_REACH,
+            has_large_data: data + code * BYTES_PER_INSTRUCTION > WORD_REACH,
+            has_large_code: code * BYTES_PER_INSTRUCTION > WORD_REACH,
         };
         for equate in &source.equates {
             unit.list.symbols[equate.symbol.0 as usize].kind =
@@ -126,7 +129,8 @@ impl<'a> Unit<'a> {
             (Home::Elsewhere, Addressing::General) => Reach::General,
             // An undefined weak symbol is zero wherever the code is.
             (Home::Elsewhere, _) if symbol.weak => Reach::General,
-            (_, Addressing::WordRelative) if !self.is_large => Reach::Word,
+            (Home::Data(..), _) if self.has_large_data => Reach::Long,
+            (_, Addressing::WordRelative) if !self.has_large_code => Reach::Word,
             _ => Reach::Long,
         };
         Some(match home {

@@ -31,7 +31,7 @@ pub(super) fn fold(routine: &mut Routine) {
                 continue;
             }
             let step = Step { index, amount, old, next };
-            if let Some(copy) = increment(block, step).or_else(|| decrement(block, step)) {
+            if let Some(copy) = increment(block, step).or_else(|| step_at_first_use(block, step)) {
                 references.definitions[next.index()] += 1;
                 insertions.push(copy);
             } else if !insertions.iter().rev().take(REACH).any(|&(at, _)| at >= index && at <= index + REACH)
@@ -113,19 +113,21 @@ fn increment(block: &mut Block, step: Step) -> Option<(usize, Inst)> {
     Some((first, copy))
 }
 
-/// Turns the first use of `next` into an auto-decrement, if it is an access of the right size.
-fn decrement(block: &mut Block, step: Step) -> Option<(usize, Inst)> {
+/// Makes the first use of `next` step it, if that is an access to the item that is stepped over.
+fn step_at_first_use(block: &mut Block, step: Step) -> Option<(usize, Inst)> {
     let end = block.insts.len().min(step.index + REACH);
     let at = (step.index + 1..end).find(|&at| block.insts[at].references(step.next) > 0)?;
-    let (operand, 0, size) = access(&block.insts[at], step.next)? else { return None };
+    let (operand, offset, size) = access(&block.insts[at], step.next)?;
+    let base = match (step.amount, offset) {
+        (amount, 0) if amount == -size => Base::Decrement(step.next),
+        (amount, _) if amount == size && offset == -size => Base::Increment(step.next),
+        _ => return None,
+    };
     let is_long_case = at + 1 == block.insts.len() && block.successors.len() > 2048;
-    if step.amount != -size
-        || is_long_case
-        || block.insts[step.index + 1..=at].iter().any(|inst| inst.references(step.old) > 0)
-    {
+    if is_long_case || block.insts[step.index + 1..=at].iter().any(|inst| inst.references(step.old) > 0) {
         return None;
     }
-    set_base(&mut block.insts[at].operands[operand], Base::Decrement(step.next));
+    set_base(&mut block.insts[at].operands[operand], base);
     block.insts[step.index] =
         block.insts[step.index].with(Opcode::MOVL, &[step.old.into(), step.next.into()]);
     Some((step.index, deleted(&block.insts[at])))

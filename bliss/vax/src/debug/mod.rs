@@ -40,6 +40,10 @@ impl Sites {
         self.starts[block] + index as u32
     }
 
+    pub(crate) fn are_on_one_line(&self, first: u32, second: u32) -> bool {
+        self.positions[first as usize] == self.positions[second as usize]
+    }
+
     fn place(&self, site: u32) -> Option<(ir::Block, usize)> {
         let block = self.starts.values().as_slice().partition_point(|&start| start <= site).checked_sub(1)?;
         let block = ir::Block(block as u32);
@@ -137,10 +141,14 @@ fn line(position: Position) -> SourceLine {
     SourceLine { file: position.file, line: position.line }
 }
 
-/// The description of the handler stub that follows a routine.
-pub(crate) fn stub(routine: &str, start: SymbolId, end: SymbolId) -> Routine<SymbolId> {
-    let name = format!("{routine}$HANDLER");
-    Routine { name, has_entry_mask: true, start, end, rows: Vec::new(), locals: Locals::default() }
+/// The description of a handler stub or a fragment, which has no source of its own.
+pub(crate) fn helper(
+    name: String,
+    has_entry_mask: bool,
+    start: SymbolId,
+    end: SymbolId,
+) -> Routine<SymbolId> {
+    Routine { name, has_entry_mask, start, end, rows: Vec::new(), locals: Locals::default() }
 }
 
 /// The description of the module. Its files and static variables are included if `is_full`.

@@ -37,7 +37,8 @@ impl Emitter<'_, '_> {
         self.items.extend(labels[steps.len()].map(Item::Label));
     }
 
-    fn inst(&mut self, inst: &Inst, targets: Vec<SymbolId>) {
+    /// Writes an instruction. One that branches but has no target goes to the next instruction.
+    pub(crate) fn inst(&mut self, inst: &Inst, targets: Vec<SymbolId>) {
         let kinds = inst.op.operands();
         if opcodes::CASE.size_of(inst.op).is_some() {
             let selector = self.operand(inst.operands[0], kinds[0].data_type, None);

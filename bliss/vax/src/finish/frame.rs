@@ -69,7 +69,7 @@ fn push_first_store(insts: &mut [Inst]) -> u32 {
     let uses_stack = |inst: &Inst| {
         inst.kind != Kind::Plain
             || inst.masks().0 & (Reg::SP.mask() | Reg::FP.mask()) != 0
-            || pushed_bytes(inst) > 0
+            || inst.stack_growth() != 0
     };
     let Some(at) = insts[..insts.len() - 1].iter().position(uses_stack) else { return 0 };
     let inst = &mut insts[at];
@@ -95,15 +95,6 @@ fn push_first_store(insts: &mut [Inst]) -> u32 {
     size.into()
 }
 
-/// The bytes that an instruction pushes without naming the stack pointer.
-fn pushed_bytes(inst: &Inst) -> i32 {
-    match inst.op {
-        Opcode::PUSHL | Opcode::PUSHAB | Opcode::PUSHAW | Opcode::PUSHAL | Opcode::PUSHAQ => 4,
-        Opcode::PUSHR => 4 * inst.reads.count_ones() as i32,
-        _ => 0,
-    }
-}
-
 /// The routine must be numbered in reverse postorder.
 fn resolve_operands(routine: &mut Routine, frame: &Frame) {
     let mut depths = vec![frame.size as i32; routine.blocks.len()];
@@ -122,7 +113,7 @@ fn resolve_operands(routine: &mut Routine, frame: &Frame) {
                 let has_choice = mem.base == Base::Frame && !routine.moves_stack;
                 *mem = if has_choice && from_stack.bytes() < usual.bytes() { from_stack } else { usual };
             }
-            depth += pushed_bytes(inst) - inst.pops;
+            depth += inst.implicit_stack_growth();
         }
         for &successor in &block.successors {
             depths[successor] = depth;

@@ -17,12 +17,26 @@ const COPY_ALLOWANCE: u32 = 1200;
 
 /// The blocks that need a place, in order. A bare return may need none, since any return will do.
 pub(crate) fn arrange(routine: &mut Routine, goal: Goal) -> Vec<BlockId> {
+    if goal != Goal::Plain {
+        put_short_sides_first(routine);
+    }
     let order = order_blocks(routine, goal);
     if goal == Goal::Speed && copy_jump_targets(routine, &order) {
         graph::renumber(routine);
         return order_blocks(routine, goal);
     }
     order
+}
+
+/// Orders the sides of each branch so that the branch has the shorter one to jump over.
+fn put_short_sides_first(routine: &mut Routine) {
+    let dominators = graph::dominators(&graph::predecessors(routine));
+    let mut bytes: Vec<u32> =
+        routine.blocks.iter().map(|block| block.insts.iter().map(Inst::bytes).sum()).collect();
+    for id in (1..bytes.len()).rev() {
+        bytes[dominators[id]] += bytes[id];
+    }
+    graph::renumber_by(routine, |id| bytes[id]);
 }
 
 fn order_blocks(routine: &Routine, goal: Goal) -> Vec<BlockId> {

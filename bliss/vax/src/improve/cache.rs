@@ -19,7 +19,7 @@ use crate::mir::{
 const MAX_ANCHORS: usize = 24;
 /// How many registers are loaded for one group, and in all. The limits keep the time linear.
 const MAX_PER_GROUP: usize = 12;
-const MAX_CANDIDATES: usize = 96;
+const MAX_CANDIDATES: usize = 256;
 /// When speed counts, one more instruction must save this many bytes.
 const WORTH_AN_INSTRUCTION: i32 = 4;
 
@@ -73,13 +73,18 @@ pub(super) fn cache(routine: &mut Routine, goal: Goal, spare: RegMask, is_called
     if candidates.is_empty() {
         return false;
     }
-    candidates.sort_by_key(|candidate| -candidate.gain);
-    candidates.truncate(MAX_CANDIDATES);
 
     let mut placer = Placer::new(routine, goal);
     let mut loads = Vec::new();
-    for candidate in candidates {
-        let Some((block, reg)) = placer.place(routine, &candidate.uses, spare) else { continue };
+    for _ in 0..MAX_CANDIDATES {
+        let best = (0..candidates.len()).rev().max_by_key(|&index| candidates[index].gain);
+        let Some(candidate) = best.map(|index| candidates.swap_remove(index)) else { break };
+        let Some((block, reg)) = placer.place(routine, &candidate.uses, spare) else {
+            for part in split(candidate.uses) {
+                add_candidates(routine, part, threshold, &mut candidates);
+            }
+            continue;
+        };
         for found in &candidate.uses {
             rewrite(&mut routine.blocks[found.block].insts[found.inst], found, reg, candidate.anchor);
         }
@@ -94,6 +99,18 @@ pub(super) fn cache(routine: &mut Routine, goal: Goal, spare: RegMask, is_called
     true
 }
 
+/// Divides uses that no one register can serve at the widest gap between their blocks.
+fn split(mut uses: Vec<Use>) -> Vec<Vec<Use>> {
+    uses.sort_by_key(|found| found.block);
+    let gap = |at: usize| (uses[at].block - uses[at - 1].block) * at.min(uses.len() - at).isqrt();
+    let Some(at) = (1..uses.len()).max_by_key(|&at| gap(at)).filter(|&at| gap(at) > 0) else {
+        return Vec::new();
+    };
+    let mut parts = vec![uses.split_off(at), uses];
+    parts.iter_mut().for_each(|part| part.sort_by_key(|found| found.offset));
+    parts
+}
+
 fn load(value: Operand, reg: Reg) -> Inst {
     let op = if value.mem().is_some() { Opcode::MOVAB } else { Opcode::MOVL };
     Inst::new(op, &[value, reg.into()], Origin::default())
@@ -102,13 +119,14 @@ fn load(value: Operand, reg: Reg) -> Inst {
 fn find_uses(routine: &Routine) -> Vec<Use> {
     let mut uses = Vec::new();
     for (block, data) in routine.blocks.iter().enumerate() {
+        let mut pushed = 0;
         for (index, inst) in data.insts.iter().enumerate() {
             for (operand, (&value, access, size)) in inst.typed_operands().enumerate() {
                 let is_number =
                     inst.kind == Kind::Plain && access == Access::Read && size == 4 && value.bytes(4) > 1;
                 let (group, offset) = match value {
                     Operand::Mem(Mem {
-                        base: base @ (Base::Static(_) | Base::Symbol(_) | Base::Absolute),
+                        base: base @ (Base::Static(_) | Base::Symbol(_) | Base::Absolute | Base::Frame),
                         offset,
                         ..
                     }) => (Group::Address(base), offset),
@@ -129,11 +147,15 @@ fn find_uses(routine: &Routine) -> Vec<Use> {
                 if let Operand::Mem(mem) = value {
                     let short = Mem { base: Base::Reg(Reg::PC), offset: 0, ..mem }.bytes();
                     let call_discount = i32::from(inst.op == Opcode::JSB && mem.bytes() == 3);
-                    found.saving =
-                        if is_repeat { 0 } else { mem.bytes() as i32 - short as i32 - call_discount };
+                    found.saving = if is_repeat {
+                        0
+                    } else {
+                        routine.bytes_of(mem, pushed.max(0)) as i32 - short as i32 - call_discount
+                    };
                 }
                 uses.extend((found.saving > 0 || is_repeat).then_some(found));
             }
+            pushed += inst.stack_growth();
         }
     }
     uses

@@ -111,7 +111,7 @@ enum Fact {
 /// Panics unless every elided comparison is implied by the final instructions that precede it.
 ///
 /// Unlike the search above, this works forward, from the instruction table's account of each opcode.
-pub(crate) fn check(routine: &Routine) {
+pub(super) fn check(routine: &Routine) {
     let mut at_start: Vec<Option<Vec<Fact>>> = vec![None; routine.blocks.len()];
     at_start[0] = Some(Vec::new());
     let mut changed = true;

@@ -1,13 +1,14 @@
 //! Simplifying the flow graph.
 
 use bliss_ir::Goal;
+use rustc_hash::FxHashMap;
 use vax_isa::Opcode;
 
 use super::liveness::Liveness;
 use crate::mir::{BlockId, Inst, Kind, Operand, Routine, graph, opcodes};
 
 /// Sends branches past empty blocks, joins blocks that always run together, and renumbers.
-pub(super) fn simplify(routine: &mut Routine, goal: Goal) {
+pub(crate) fn simplify(routine: &mut Routine, goal: Goal) {
     skip_empty_blocks(routine, goal);
     graph::renumber(routine);
     let predecessors = graph::predecessors(routine);
@@ -34,10 +35,13 @@ pub(super) fn simplify(routine: &mut Routine, goal: Goal) {
 fn skip_empty_blocks(routine: &mut Routine, goal: Goal) {
     let blocks = &mut routine.blocks;
     let mut ends: Vec<BlockId> = (0..blocks.len()).collect();
+    let mut returns = FxHashMap::default();
     // Going backward resolves a forward chain in one step each, and cannot be caught in a cycle.
     for (id, block) in blocks.iter().enumerate().skip(1).rev() {
         if let Some(target) = block.jump_target().filter(|_| block.insts.len() == 1) {
             ends[id] = ends[target];
+        } else if goal != Goal::Plain && block.is_bare_return() {
+            ends[id] = *returns.entry(block.exit().reads).or_insert(id);
         }
     }
     for id in 0..blocks.len() {

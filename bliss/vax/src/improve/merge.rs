@@ -3,7 +3,7 @@
 use vax_isa::Opcode;
 
 use super::shorten::shortest_bytes;
-use crate::mir::{Inst, Kind, Operand, Reg, Routine, opcodes};
+use crate::mir::{Inst, Kind, Mem, Operand, Reg, Routine, opcodes};
 
 /// How far apart two instructions may be.
 const REACH: usize = 8;
@@ -19,6 +19,27 @@ pub(super) fn merge(routine: &mut Routine) {
             }
         }
         block.sweep();
+    }
+}
+
+/// Makes a push of what was just pushed copy the top of the stack.
+pub(super) fn repeat_pushes(routine: &mut Routine) {
+    for block in &mut routine.blocks {
+        for index in (1..block.insts.len()).rev() {
+            let (earlier, inst) = (&block.insts[index - 1], &block.insts[index]);
+            let is_push = inst.kind == Kind::Plain
+                && inst.destination() == Some(Operand::PUSH)
+                && inst.stack_growth() == 4;
+            if is_push
+                && inst.key() == earlier.key()
+                && !inst.is_volatile()
+                && shortest_bytes(inst) > 2
+                && inst.masks().1 == Reg::SP.mask()
+                && inst.references(Reg::SP) == 2
+            {
+                block.insts[index] = inst.with(Opcode::MOVL, &[Mem::at(Reg::SP, 0).into(), Operand::PUSH]);
+            }
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Improvements after register allocation.
 
 mod cache;
+mod compare;
 mod copies;
 mod flags;
 mod flow;
@@ -8,13 +9,14 @@ pub(crate) mod liveness;
 mod loops;
 mod merge;
 mod shorten;
+mod steps;
 mod tails;
 
 use bliss_ir::Goal;
 
 use crate::mir::{Block, RegMask, Routine};
-pub(crate) use flags::check as check_flags;
-pub(crate) use shorten::shorten;
+pub(crate) use flow::simplify;
+pub(crate) use shorten::{shorten, shortest_bytes};
 
 /// Merging tails can make more tails equal; this many rounds find nearly all.
 const TAIL_ROUNDS: usize = 4;
@@ -37,16 +39,24 @@ pub(crate) fn tidy(routine: &mut Routine, goal: Goal) {
     flow::hoist(routine, goal);
     flow::simplify(routine, goal);
     loops::close(routine, goal);
+    merge::merge(routine);
 }
 
-/// Gives each instruction its final form. Registers in `spare` cost nothing to use.
-pub(crate) fn polish(routine: &mut Routine, goal: Goal, spare: RegMask, is_called_often: bool) {
-    if goal != Goal::Plain {
-        if cache::cache(routine, goal, spare, is_called_often) {
-            copies::propagate(routine);
-            liveness::remove_dead_code(routine);
-        }
+/// Keeps addresses and constants in the registers of `spare`, which cost nothing to use.
+pub(crate) fn use_spare_registers(routine: &mut Routine, goal: Goal, spare: RegMask, is_called_often: bool) {
+    if goal != Goal::Plain && spare != 0 && cache::cache(routine, goal, spare, is_called_often) {
+        copies::propagate(routine);
+        liveness::remove_dead_code(routine);
         merge::merge(routine);
+    }
+}
+
+/// Gives each instruction its final form. The registers of `scratch` may be overwritten where they are dead.
+pub(crate) fn polish(routine: &mut Routine, goal: Goal, scratch: RegMask) {
+    if goal != Goal::Plain {
+        compare::subtract(routine, scratch);
+        steps::fold(routine);
+        merge::repeat_pushes(routine);
     }
     flags::reuse(routine);
     for block in &mut routine.blocks {
@@ -56,6 +66,9 @@ pub(crate) fn polish(routine: &mut Routine, goal: Goal, spare: RegMask, is_calle
                 *inst = shorter;
             }
         }
+    }
+    if cfg!(debug_assertions) {
+        flags::check(routine);
     }
 }
 

@@ -9,7 +9,7 @@ use crate::mir::opcodes::{self, Family};
 use crate::mir::{Base, Inst, Kind, Mem, Operand};
 
 /// The length of an instruction in its shortest spelling.
-pub(super) fn shortest_bytes(inst: &Inst) -> u32 {
+pub(crate) fn shortest_bytes(inst: &Inst) -> u32 {
     shorten(inst, true).as_ref().unwrap_or(inst).bytes()
 }
 
@@ -38,6 +38,9 @@ pub(crate) fn shorten(inst: &Inst, small: bool) -> Option<Inst> {
         (Opcode::BITW | Opcode::BITL, &[Operand::Imm(mask), operand]) => {
             let (size, mask, operand) = narrowed(inst.operand_size(0), mask, operand)?;
             Some(inst.with(opcodes::BIT.of(size), &[mask, operand]))
+        }
+        (Opcode::MULL3, &[Operand::Imm(factor @ 64..), source, target]) if factor.count_ones() == 1 => {
+            Some(inst.with(Opcode::ASHL, &[Operand::Imm(factor.trailing_zeros() as i32), source, target]))
         }
         (Opcode::ASHL, &[Operand::Imm(count), source, target]) if source.same_place(&target) => match count {
             1 if target.reg().is_some() => Some(inst.with(Opcode::ADDL2, &[target, target])),

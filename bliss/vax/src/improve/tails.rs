@@ -7,7 +7,7 @@ use rustc_hash::FxBuildHasher;
 use vax_isa::Opcode;
 
 use super::shorten::shortest_bytes;
-use crate::mir::{Block, BlockId, Inst, Kind, Operand, Routine};
+use crate::mir::{Block, BlockId, Inst, Kind, Routine};
 
 const JUMP_BYTES: u32 = 2;
 /// When speed counts, a jump is added only outside loops, and only to save this many bytes.
@@ -65,8 +65,8 @@ fn share(routine: &mut Routine, mut group: Vec<BlockId>, goal: Goal) -> Option<V
         let start = block.insts.len() - length;
         for (kept, own) in shared.insts.iter_mut().zip(&block.insts[start..]) {
             // Of an instruction that can fault or call, a traceback must not name the wrong line.
-            let may_fault = own.operands.iter().any(|operand| matches!(operand, Operand::Mem(_)));
-            kept.origin.ambiguous |= own.origin.ambiguous || may_fault && own.origin.site != kept.origin.site;
+            kept.origin.ambiguous |=
+                own.origin.ambiguous || own.may_signal() && own.origin.site != kept.origin.site;
             kept.origin.displaced = true;
         }
         let jump = Inst::new(Opcode::BRB, &[], block.insts[start].origin);

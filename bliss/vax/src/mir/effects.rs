@@ -1,6 +1,6 @@
 //! Which instructions may be moved past one another.
 
-use vax_isa::Access;
+use vax_isa::{Access, Opcode};
 
 use super::{Base, Inst, Kind, Mem, Operand, Reg, Role};
 
@@ -36,6 +36,18 @@ impl Inst {
     /// Whether it can go if nothing reads the registers it writes.
     pub(crate) fn only_sets_registers(&self) -> bool {
         self.kind == Kind::Plain && !self.is_volatile() && self.extents().all(|(_, written)| !written)
+    }
+
+    /// Whether it calls, divides, or goes through a pointer, and so may be where a traceback starts.
+    pub(crate) fn may_signal(&self) -> bool {
+        let is_known = |mem: Mem| {
+            mem.is_direct()
+                && matches!(mem.base, Base::Frame | Base::Arguments | Base::Static(_) | Base::Symbol(_))
+        };
+        let divides = matches!(self.op, Opcode::DIVL3 | Opcode::EDIV);
+        self.kind != Kind::Plain
+            || divides
+            || self.extents().any(|(extent, _)| !extent.is_push() && !is_known(extent.mem))
     }
 
     /// Whether a volatile access must keep its place relative to this instruction.

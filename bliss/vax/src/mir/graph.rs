@@ -28,13 +28,22 @@ pub(crate) fn predecessors(routine: &Routine) -> Predecessors {
 /// Drops unreachable blocks and numbers the rest in reverse postorder, so that only an edge that
 /// closes a cycle leads backward. Loops stay together, and otherwise the present order is kept.
 pub(crate) fn renumber(routine: &mut Routine) {
+    renumber_by(routine, |id| id as u32);
+}
+
+/// Like [`renumber`], but of two successors, the one with the lower rank comes first if it can.
+pub(crate) fn renumber_by(routine: &mut Routine, rank: impl Fn(BlockId) -> u32) {
     const UNSEEN: BlockId = BlockId::MAX;
     let blocks = &routine.blocks;
     // The successor that is searched first, which is the last in the list, ends up last.
     let pending = |id: BlockId| {
         let mut successors = blocks[id].successors.clone();
         successors.sort_unstable_by_key(|&next| {
-            ((blocks[id].depth + u32::from(blocks[next].is_header)).saturating_sub(blocks[next].depth), next)
+            (
+                (blocks[id].depth + u32::from(blocks[next].is_header)).saturating_sub(blocks[next].depth),
+                rank(next),
+                next,
+            )
         });
         (id, successors)
     };

@@ -188,6 +188,21 @@ impl Inst {
         count
     }
 
+    /// The bytes that it pushes without naming the stack pointer, less those that it pops.
+    pub(crate) fn implicit_stack_growth(&self) -> i32 {
+        match self.op {
+            Opcode::PUSHL | Opcode::PUSHAB | Opcode::PUSHAW | Opcode::PUSHAL | Opcode::PUSHAQ => 4,
+            Opcode::PUSHR => 4 * self.reads.count_ones() as i32,
+            _ => -self.pops,
+        }
+    }
+
+    /// The bytes by which the stack is deeper after it.
+    pub(crate) fn stack_growth(&self) -> i32 {
+        let pushes = self.typed_operands().filter(|(operand, ..)| **operand == Operand::PUSH);
+        pushes.map(|(.., size)| i32::from(size)).sum::<i32>() + self.implicit_stack_growth()
+    }
+
     /// Its length, with a branch at its shortest and a CASE without its table.
     pub(crate) fn bytes(&self) -> u32 {
         if matches!(self.kind, Kind::Fence | Kind::Undefined | Kind::Elided | Kind::Deleted) {

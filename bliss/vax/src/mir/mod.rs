@@ -94,6 +94,17 @@ impl Routine {
         }
     }
 
+    /// The length of a memory operand with so many bytes pushed, given that the stack pointer reaches
+    /// into the frame too.
+    pub(crate) fn bytes_of(&self, mem: Mem, pushed: i32) -> u32 {
+        let from_stack = Mem { base: Base::Reg(Reg::SP), ..mem.plus(self.frame_size as i32 + pushed) };
+        if mem.base == Base::Frame && !self.moves_stack {
+            mem.bytes().min(from_stack.bytes())
+        } else {
+            mem.bytes()
+        }
+    }
+
     /// The general registers that some instruction writes.
     pub(crate) fn changed_registers(&self) -> RegMask {
         self.insts().fold(0, |mask, inst| mask | inst.masks().1) & Reg::GENERAL

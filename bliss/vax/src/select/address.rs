@@ -152,10 +152,12 @@ impl Selector<'_, '_> {
         let (left, right) = (self.split_offset(left), self.split_offset(right));
         let offset = left.1.wrapping_add(right.1);
         let (base, term) = self.base_and_term(left.0, right.0, size);
-        let (index, factor) = match self.constant_factor(term).filter(|_| size > 1) {
-            Some(product) => product,
-            None => (term, 1),
-        };
+        let (index, factor) =
+            match self.constant_factor(term).filter(|product| size > 1 || self.hides_offset(term, product.0))
+            {
+                Some(product) => product,
+                None => (term, 1),
+            };
         let size = i32::from(size);
         if factor == size {
             let (index, elements) = self.split_offset(index);
@@ -166,9 +168,19 @@ impl Selector<'_, '_> {
         if factor % size != 0 || factor == 8 || self.uses[term] > 1 || usage.accesses > 1 {
             return None;
         }
+        let (index, skipped) = self.split_offset(index);
+        let offset = offset.wrapping_add(skipped.wrapping_mul(factor));
         let (source, elements) = (self.operand(index, 4), self.routine.new_reg());
         self.emit(Opcode::MULL3, &[Operand::Imm(factor / size), source, elements.into()]);
         Some(Mem { index: Some(elements), ..self.based_on(base).plus(offset) })
+    }
+
+    /// Whether a product that serves one access has a sum with a constant as its factor.
+    fn hides_offset(&self, product: Value, factor: Value) -> bool {
+        self.address_uses[product].accesses == 1
+            && self.uses[product] == 1
+            && self.split_offset(factor).1 != 0
+            && self.constant_factor(product).is_some_and(|(_, scale)| scale != 8)
     }
 
     /// Decides which term of a sum is the base. Only the base can be static or stay in memory.

@@ -29,7 +29,16 @@ impl Selector<'_, '_> {
                 Some(number) => self.operate_with(opcodes::ADD, size, left, number.wrapping_neg(), target),
                 None => self.operate(opcodes::SUB, size, left, right, target),
             },
-            BinaryOp::Mul => self.operate(opcodes::MUL, size, left, right, target),
+            BinaryOp::Mul => {
+                match self.constant(right).filter(|&factor| size == 4 && factor.count_ones() == 1) {
+                    Some(factor) => {
+                        let operands =
+                            [Operand::Imm(factor.trailing_zeros() as i32), self.operand(left, 4), target];
+                        self.emit(Opcode::ASHL, &operands);
+                    }
+                    None => self.operate(opcodes::MUL, size, left, right, target),
+                }
+            }
             BinaryOp::Div => self.operate(opcodes::DIV, 4, left, right, target),
             BinaryOp::Rem => self.remainder(left, right, target),
             BinaryOp::And => self.and(size, left, right, target),
@@ -79,6 +88,9 @@ impl Selector<'_, '_> {
         if scale == 1 && !saves_addition && self.fixed_address(base).is_none() {
             return false;
         }
+        let (index, elements) =
+            self.constant_term(index).filter(|_| self.uses[index] == 1).unwrap_or((index, 0));
+        let offset = offset.wrapping_add(elements.wrapping_mul(scale.into()));
         let address = Mem { index: Some(self.register(index, 4)), ..self.based_on(base).plus(offset) };
         self.emit(opcodes::move_address(scale), &[address.into(), target]);
         true

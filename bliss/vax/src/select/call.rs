@@ -51,8 +51,8 @@ impl<'a> Selector<'a, '_> {
         };
         inst.kind = Kind::Barrier;
         inst.reads = reads;
-        inst.writes =
-            results.iter().fold(linkage.clobbers | value_register, |mask, result| mask | result.0.mask());
+        let outputs = results.iter().filter_map(|result| result.0.reg());
+        inst.writes = outputs.fold(linkage.clobbers | value_register, |mask, reg| mask | reg.mask());
         // RET removes as many arguments as the low byte of the count says.
         let popped = match linkage.kind {
             CallKind::Call => pushed & 0xFF,
@@ -95,17 +95,17 @@ impl<'a> Selector<'a, '_> {
     }
 
     /// The results that are left in registers and have a use.
-    pub(super) fn register_results(&self, following: &[Value]) -> Vec<(Reg, Value)> {
+    pub(super) fn register_results(&self, following: &[Value]) -> Vec<(Operand, Value)> {
         let in_register = |(value, output)| match output {
-            Output::Register(register) if self.uses[value] > 0 => Some((Reg::from(register), value)),
+            Output::Register(register) if self.uses[value] > 0 => Some((Reg::from(register).into(), value)),
             _ => None,
         };
         self.results(following).filter_map(in_register).collect()
     }
 
-    pub(super) fn copy_results(&mut self, results: &[(Reg, Value)]) {
-        for &(register, value) in results {
-            self.emit(Opcode::MOVL, &[register.into(), register_of(value).into()]);
+    pub(super) fn copy_results(&mut self, results: &[(Operand, Value)]) {
+        for &(place, value) in results {
+            self.emit(Opcode::MOVL, &[place, register_of(value).into()]);
         }
     }
 

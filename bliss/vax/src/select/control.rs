@@ -45,7 +45,7 @@ impl Selector<'_, '_> {
             Terminator::Branch { condition, left, right, yes, no } => {
                 if let Some(fused) = self.fused_branch(condition, left, right) {
                     remaining = fused.index;
-                    let results = self.register_results(&data.body[remaining + 1..]);
+                    let results = self.fused_results(&fused);
                     let mut successors: Successors = [yes, no].map(|to| self.edge(to, &results)).into();
                     if !self.select_fused(&fused) {
                         successors.swap(0, 1);
@@ -92,14 +92,12 @@ impl Selector<'_, '_> {
     }
 
     /// The block that a branch to `target` goes to, which makes the copies that the edge needs.
-    fn edge(&mut self, target: ir::Block, results: &[(Reg, Value)]) -> BlockId {
+    fn edge(&mut self, target: ir::Block, results: &[(Operand, Value)]) -> BlockId {
         if results.is_empty() && self.inputs_for(target).is_empty() && !self.only_returns(target) {
             return target.0 as usize;
         }
         let origin = self.origin;
-        for &(register, value) in results {
-            self.emit(Opcode::MOVL, &[register.into(), register_of(value).into()]);
-        }
+        self.copy_results(results);
         let successors = self.go_to(target);
         self.origin = origin;
         let insts = self.pieces.drain(..).map(|(Piece::Inst(inst) | Piece::Skip(inst))| inst).collect();

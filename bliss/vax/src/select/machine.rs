@@ -223,7 +223,10 @@ impl Selector<'_, '_> {
                     let Op::Result(owner, Output::Operand(operand)) = *self.op(stored) else { return None };
                     let fits =
                         owner == producer && op.operands[usize::from(operand)] == Role::Out(access.size);
-                    if !fits || self.uses[stored] > 1 {
+                    // Other users read it back.
+                    let is_readable =
+                        self.fixed_address(address).is_some() && !access.volatile && access.size == 4;
+                    if !fits || self.uses[stored] > 1 && !is_readable {
                         return None;
                     }
                     store = Some((stored, value));
@@ -232,6 +235,17 @@ impl Selector<'_, '_> {
             }
         }
         Some(Fused { index, output, if_set: condition == Condition::Ne, store })
+    }
+
+    /// Where the results of a fused instruction are when its branch has been taken, or not.
+    pub(super) fn fused_results(&self, fused: &Fused) -> Vec<(Operand, Value)> {
+        let mut results = self.register_results(&self.function.blocks[self.block].body[fused.index + 1..]);
+        if let Some((stored, store)) = fused.store.filter(|store| self.uses[store.0] > 1)
+            && let Op::Store(_, address, _) = *self.op(store)
+        {
+            results.extend(self.fixed_address(address).map(|home| (home.into(), stored)));
+        }
+        results
     }
 
     /// Emits the instruction and its branch. Returns whether the branch is to the block's `yes` side.
