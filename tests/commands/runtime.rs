@@ -51,7 +51,7 @@ fn routines_are_at_their_real_offsets() {
 fn routines() -> BTreeSet<String> {
     let members = Library::open(system_file("STARLET.OLB")).unwrap().members().unwrap();
     let code = members.into_iter().filter(|member| !member.name.starts_with("SYS$"));
-    code.flat_map(|member| member.symbols).filter(|name| !name.contains("$$")).collect()
+    code.flat_map(|member| member.symbols).filter(|name| name.matches('$').count() == 1).collect()
 }
 
 fn words(text: &str) -> impl Iterator<Item = &str> {
