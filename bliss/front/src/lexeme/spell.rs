@@ -69,14 +69,14 @@ impl Speller<'_> {
 
 fn blank_between(left: Lexeme, right: Lexeme) -> bool {
     use Key::*;
-    match (left, right) {
-        (Lexeme::Key(Dot | LeftParen | LeftBracket | LeftAngle), _) => false,
-        (_, Lexeme::Key(Comma | Semicolon | Colon | RightParen | RightBracket | LeftAngle | RightAngle)) => {
-            false
-        }
-        (Lexeme::Name(_) | Lexeme::Bound(_), Lexeme::Key(LeftParen | LeftBracket)) => false,
-        _ => true,
-    }
+    let opens = matches!(left, Lexeme::Key(Dot | LeftParen | LeftBracket | LeftAngle));
+    let closes =
+        matches!(right, Lexeme::Key(Comma | Semicolon | Colon | RightParen | RightBracket | RightAngle));
+    let applies = match right {
+        Lexeme::Key(LeftParen | LeftBracket) => matches!(left, Lexeme::Name(_) | Lexeme::Bound(_)),
+        _ => right == Lexeme::Key(LeftAngle),
+    };
+    !(opens || closes || applies)
 }
 
 fn quote(text: &mut Vec<u8>, string: &[u8]) {

@@ -2,7 +2,7 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use vms_source::Span;
 
 use super::entry::*;
@@ -32,7 +32,9 @@ impl Parser<'_> {
             .filter_map(|decl| Some((self.atoms.text(self.names[decl].name), writer.entry(decl)?)))
             .collect();
         let folder = self.options.library_path.as_deref().and_then(Path::parent);
-        let files = self.context.search.files_read();
+        let mut seen = FxHashSet::default();
+        let paths = self.context.sources.files().filter_map(|(_, file)| file.path());
+        let files: Vec<&Path> = paths.filter(|path| seen.insert(*path)).collect();
         let home = folder.or_else(|| files.first()?.parent()).unwrap_or(Path::new(""));
         let sources: Vec<_> =
             files.iter().map(|file| relative_path(home, file).to_string_lossy().into_owned()).collect();

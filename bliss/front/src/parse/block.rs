@@ -69,6 +69,10 @@ impl Parser<'_> {
 
     fn check_forward_is_defined(&mut self, symbol: SymbolId) {
         if self.tables.forward.remove(&symbol).is_some() && !self.tables.end_is_missing {
+            let name = self.atoms.intern(self.module[symbol].name.as_bytes());
+            if self.tables.skipped_names.contains(&name) {
+                return;
+            }
             let symbol = &self.module[symbol];
             let message = format!("{} is declared FORWARD, and its block does not define it", symbol.name);
             self.error("forward-not-defined", symbol.span, message);
@@ -221,13 +225,17 @@ impl Parser<'_> {
             let keywords = Key::ALL.iter().filter(|key| key.begins_declaration()).map(|key| key.spelling());
             diagnostic = diagnostic.did_you_mean(vms_source::suggest(&self.atoms.string(name), keywords));
         }
+        if let Lexeme::String(..) = token.lexeme {
+            self.report_syntax(diagnostic.help("is LIBRARY or REQUIRE missing before it?"));
+            return self.stop();
+        }
         if self.begins_expression() {
             diagnostic = diagnostic.note("outside a routine there are only declarations");
         }
         self.report_syntax(diagnostic);
         // After one END too many, all the rest of a routine is here.
         while !self.ends_block(closer) && !self.peek().key().is_some_and(Key::begins_declaration) {
-            self.advance();
+            self.skip();
             self.recover(base, false);
             self.eat(Key::Semicolon);
         }

@@ -173,7 +173,7 @@ impl Parser<'_> {
         let token = self.peek();
         let value = match token.lexeme {
             Lexeme::Key(Key::Rep) => return self.repeated_items(image, unit),
-            Lexeme::String(kind, _) if kind == StringType::Descriptor => self.expression()?,
+            Lexeme::String(StringType::Descriptor, _) => self.expression()?,
             Lexeme::String(..) | Lexeme::Float(..) => {
                 self.advance();
                 if self.at_end_of_expression() {

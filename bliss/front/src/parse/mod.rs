@@ -68,6 +68,8 @@ pub(crate) struct Parser<'a> {
     quiet: bool,
     /// Counts the errors, repeated ones too.
     errors: u32,
+    /// The positions of the macro calls, lexemes in macros and names that have drawn an error.
+    faulty_places: FxHashSet<u32>,
     /// Whether the file is the source of a library.
     precompiling: bool,
     mode: Mode,
@@ -103,6 +105,8 @@ struct Tables {
     linkages: FxHashMap<Linkage, LinkageId>,
     /// The names that were used with no declaration.
     undeclared: FxHashMap<Atom, DeclId>,
+    /// The names in text that was skipped after a fault.
+    skipped_names: FxHashSet<Atom>,
     /// Where each name is declared GLOBAL.
     globals: FxHashMap<Atom, Span>,
     /// The FORWARD and FORWARD ROUTINE names that await their definitions.
@@ -131,6 +135,7 @@ impl<'a> Parser<'a> {
             stopped: false,
             quiet: false,
             errors: 0,
+            faulty_places: FxHashSet::default(),
             precompiling: false,
             mode: Mode::default(),
             module: module::empty_module(),
@@ -147,13 +152,27 @@ impl<'a> Parser<'a> {
     pub(crate) fn report(&mut self, diagnostic: Diagnostic) -> Reported {
         let is_error = diagnostic.severity == Severity::Error;
         self.errors += u32::from(is_error);
-        if !self.stopped && !self.quiet && (is_error || self.switches.errs) {
+        if !self.stopped
+            && !self.quiet
+            && if is_error { self.is_news(&diagnostic) } else { self.switches.errs }
+        {
             self.context.report(diagnostic);
         }
         if self.context.diagnostics.is_full() {
             self.stop();
         }
         Reported
+    }
+
+    /// One slip in a macro's call or body tends to spoil the whole expansion, and every other
+    /// one of that body, so only the first error counts.
+    fn is_news(&mut self, error: &Diagnostic) -> bool {
+        let Some(call) = self.stream.root_call().filter(|_| error.id != "user-error") else { return true };
+        let is_new_call = self.faulty_places.insert(call.start);
+        let is_new_lexeme = error.id != "syntax"
+            || error.span.start == call.start
+            || self.faulty_places.insert(error.span.start);
+        is_new_call && is_new_lexeme
     }
 
     pub(crate) fn error(&mut self, id: &'static str, span: Span, message: impl Into<String>) -> Reported {
@@ -166,8 +185,10 @@ impl<'a> Parser<'a> {
 
     /// Reports a fault after which nothing can be trusted, and ends the reading.
     pub(crate) fn give_up(&mut self, diagnostic: Diagnostic) -> Reported {
-        self.quiet = false;
-        self.report(diagnostic);
+        self.errors += 1;
+        if !self.stopped {
+            self.context.report(diagnostic);
+        }
         self.stop();
         Reported
     }

@@ -7,6 +7,7 @@ use super::build::{Term, fullword_at};
 use super::{Checking, Named, Parse, Parser};
 use crate::lexeme::{Atom, Key, Lexeme, StringType, Token};
 use crate::names::{DeclId, Meaning, View};
+use crate::stream::Punctuation;
 use crate::tree::{Bits, ExprId, ExprKind, LinkValue, Place, PlaceForm, SymbolId, SymbolKind};
 
 impl Parser<'_> {
@@ -132,12 +133,14 @@ impl Parser<'_> {
 
     fn named_primary(&mut self, token: Token) -> Parse<Term> {
         let span = token.span;
+        // Only there can a name before a colon be meant as a label.
+        let is_action = self.cursor.punctuation == Punctuation::Semicolons;
         let decl = match self.declaration_of(token) {
             Some(decl) => {
                 self.take_name(decl);
                 decl
             }
-            None => self.undeclared_primary()?,
+            None => self.undeclared_primary(is_action)?,
         };
         let value = match self.names[decl].meaning.clone() {
             Meaning::Literal(value) | Meaning::CompileTime(value) => self.const_node(value, span),
@@ -151,7 +154,10 @@ impl Parser<'_> {
             Meaning::Linkage(linkage) => self.general_call(linkage, span)?,
             Meaning::Function(function) => self.function_call(function, decl, span)?,
             Meaning::Label(label) => self.labeled_block(label, span)?,
-            Meaning::Faulty if self.eat(Key::Colon) => self.required_block()?,
+            Meaning::Faulty if is_action && self.eat(Key::Colon) => {
+                self.cursor.muted = true;
+                self.required_block()?
+            }
             Meaning::StructureFormal(_) | Meaning::Faulty => ExprId::FAULTY,
             Meaning::Macro(_) | Meaning::Field(_) | Meaning::FieldSet(_) | Meaning::Undeclared => {
                 self.wrong_kind(decl, span, "a value");
@@ -162,11 +168,10 @@ impl Parser<'_> {
     }
 
     /// Takes a name that has no declaration, and gives it one.
-    fn undeclared_primary(&mut self) -> Parse<DeclId> {
-        let may_be_label = self.cursor.punctuation == crate::stream::Punctuation::Semicolons;
+    fn undeclared_primary(&mut self, may_be_label: bool) -> Parse<DeclId> {
         let token = self.advance();
         let name = Named { atom: self.name_in(token).ok_or(super::Reported)?, span: token.span };
-        if self.mode.constant || self.precompiling {
+        if self.mode.constant || self.precompiling || self.tables.skipped_names.contains(&name.atom) {
             self.not_declared(name, "a constant", |_| true);
         } else if may_be_label && self.at(Key::Colon) {
             self.not_declared(name, "declared LABEL", |meaning| matches!(meaning, Meaning::Label(_)));

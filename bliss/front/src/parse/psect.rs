@@ -2,7 +2,7 @@
 
 use vms_source::{Diagnostic, suggest};
 
-use super::{Named, Parse, Parser};
+use super::{Named, Parse, Parser, Reported};
 use crate::lexeme::Key;
 use crate::tree::{AddressingMode, Psect, PsectAttributes, PsectId};
 
@@ -184,6 +184,9 @@ impl Parser<'_> {
         self.advance();
         let name = self.parenthesized(Self::name)?;
         self.psect_named(name.atom).ok_or_else(|| {
+            if !self.tables.skipped_names.insert(name.atom) {
+                return Reported;
+            }
             let text = self.atoms.string(name.atom);
             let diagnostic =
                 Diagnostic::error("missing-declaration", format!("the psect {text} is not declared"))

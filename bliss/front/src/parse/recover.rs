@@ -2,7 +2,7 @@
 
 use vms_source::{Diagnostic, Span, suggest};
 
-use super::{Parse, Parser, Reported};
+use super::{Named, Parse, Parser, Reported};
 use crate::lexeme::{Key, Lexeme, Token};
 use crate::names::Meaning;
 
@@ -109,10 +109,19 @@ impl Parser<'_> {
                 Lexeme::Key(key) if is_level && resumes_at(key) && self.starts_line(token.span) => break,
                 _ => {}
             }
-            self.advance();
+            self.skip();
         }
         self.cursor.open.truncate(base);
         self.cursor.muted = true;
+    }
+
+    /// Passes over a lexeme that could not be understood. A name there may have been meant to be
+    /// declared, so its lack of a declaration is no further fault.
+    pub(super) fn skip(&mut self) {
+        let token = self.advance();
+        if self.is_new_name(token) {
+            self.tables.skipped_names.extend(self.name_in(token));
+        }
     }
 
     /// `item ,... ;` in a declaration. A faulty item is skipped, and its name is declared faulty.
@@ -124,6 +133,7 @@ impl Parser<'_> {
     pub(super) fn items_before(&mut self, end: Key, mut item: impl FnMut(&mut Self) -> Parse<()>) {
         let base = self.cursor.open.len();
         loop {
+            let first = self.peek();
             if item(self).is_err() {
                 self.declare_pending_as_faulty();
                 self.recover(base, true);
@@ -146,8 +156,10 @@ impl Parser<'_> {
                 }
                 _ => {
                     self.expected(&format!("`,` or {}", quoted_key(end)));
-                    if self.is_new_name(next) {
-                        continue;
+                    // The item may have been cut short, so its attributes cannot be trusted.
+                    if let Some(atom) = self.name_in(first) {
+                        self.block_mut().pending = Some(Named { atom, span: first.span });
+                        self.declare_pending_as_faulty();
                     }
                     self.recover(base, true);
                 }

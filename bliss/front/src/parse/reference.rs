@@ -62,6 +62,9 @@ impl Parser<'_> {
         let diagnostic = match (base, &self.module[base.place().address].kind) {
             (Term::Place(Place { form: PlaceForm::Plain, .. }, _), ExprKind::Name(symbol)) => {
                 let symbol = &self.module[*symbol];
+                if !self.faulty_places.insert(symbol.span.start) {
+                    return;
+                }
                 Diagnostic::error("no-structure", format!("{} has no structure attribute", symbol.name))
                     .related(symbol.span, "declared here")
                     .help("give it one, such as VECTOR[10] or REF VECTOR, in its declaration or with MAP")
@@ -206,6 +209,9 @@ impl Parser<'_> {
             _ => None,
         }
         });
+        if undeclared.is_some_and(|symbol| !self.quiet && !self.faulty_places.insert(symbol.span.start)) {
+            return Reported;
+        }
         let name = self.atoms.string(self.names[reference.structure].name);
         let formals: Vec<String> = structure.access.iter().map(|&formal| self.atoms.string(formal)).collect();
         let diagnostic = Diagnostic::error("structure-actuals", problem)

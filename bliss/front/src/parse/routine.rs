@@ -85,6 +85,12 @@ impl Parser<'_> {
 
     /// `name [( inputs [; outputs] )] [: attribute ...] = body`
     pub(super) fn routine_definition(&mut self, visibility: Visibility) -> Parse<()> {
+        let base = self.cursor.open.len();
+        // A comma in a faulty head seldom starts another routine.
+        self.routine_parts(visibility).inspect_err(|_| self.recover(base, false))
+    }
+
+    fn routine_parts(&mut self, visibility: Visibility) -> Parse<()> {
         let name = self.name_to_declare()?;
         let formals = self.formals()?;
         let attributes = self.attributes(Kinds::ROUTINE.with(visibility))?;
@@ -102,6 +108,10 @@ impl Parser<'_> {
             && !self.at(Key::Begin)
         {
             return Err(reported);
+        }
+        if self.peek().key().is_some_and(Key::begins_declaration) {
+            let diagnostic = self.syntax_error("the routine's body").help("is a BEGIN missing?");
+            return Err(self.give_up(diagnostic));
         }
         self.routine_body(symbol, signature, formals)
     }

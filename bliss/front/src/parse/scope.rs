@@ -205,7 +205,10 @@ impl Parser<'_> {
         let is_reported = |decl: &DeclId| matches!(self.names[*decl].meaning, Meaning::Faulty);
         if !self.tables.undeclared.get(&name.atom).is_some_and(is_reported) {
             let faulty = self.names.add(name.atom, Span::NONE, Meaning::Faulty, 0);
-            self.tables.undeclared.insert(name.atom, faulty);
+            let was_used = self.tables.undeclared.insert(name.atom, faulty).is_some();
+            if self.tables.skipped_names.contains(&name.atom) || (was_used && self.errors > 0) {
+                return Reported;
+            }
             let message = format!("{} is not declared", self.atoms.string(name.atom));
             let diagnostic = Diagnostic::error("missing-declaration", message).at(name.span);
             let diagnostic =

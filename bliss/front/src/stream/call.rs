@@ -9,8 +9,8 @@ use super::expand::Read;
 use super::{Actuals, Call, Frame, Macro, MacroForm, Punctuation};
 use crate::lexeme::{Key, Lexeme, Token};
 use crate::limits;
-use crate::parse::{Parse, Parser};
-use crate::tree::ListingEventKind;
+use crate::parse::{Parse, Parser, Reported};
+use crate::tree::{ExprId, ListingEventKind};
 
 /// The bracket that opens a list of actuals.
 #[derive(Clone, Copy)]
@@ -125,19 +125,27 @@ impl Parser<'_> {
         let opening = self.opening_bracket(&definition.name, span)?;
         let mut actuals = self.no_actuals();
         actuals.ranges.resize(definition.formals.len(), OMITTED);
+        let mut is_faulty = false;
         loop {
-            let formal = self.keyword(definition, opening);
+            // After one fault, the rest are likely to come from a missing bracket.
+            let formal = if is_faulty { Ok(None) } else { self.keyword(definition, opening) };
+            is_faulty |= formal.is_err();
             let (range, end) = self.actual(&mut actuals.tokens, opening)?;
-            if let Some((formal, span)) = formal {
+            if let Ok(Some((formal, span))) = formal {
                 if std::mem::replace(&mut actuals.ranges[formal], range) != OMITTED {
                     let name = self.atoms.string(definition.formals[formal]);
                     self.error("macro-keyword", span, format!("the keyword {name} is given twice"));
+                    is_faulty = true;
                 }
                 actuals.given += 1;
             }
             if !end.is(Key::Comma) {
                 break;
             }
+        }
+        if is_faulty {
+            self.stream.unread(Token::new(Lexeme::Operand(ExprId::FAULTY), span));
+            return Err(Reported);
         }
         let Actuals { tokens, ranges, .. } = &mut actuals;
         for (range, default) in
@@ -151,7 +159,7 @@ impl Parser<'_> {
     }
 
     /// Reads `keyword =` and gives the position of its formal.
-    fn keyword(&mut self, definition: &Macro, opening: Opening) -> Option<(usize, Span)> {
+    fn keyword(&mut self, definition: &Macro, opening: Opening) -> Parse<Option<(usize, Span)>> {
         self.cursor.punctuation = Punctuation::Commas;
         let position = |parser: &Self, token| {
             let name = parser.name_in(token)?;
@@ -166,21 +174,19 @@ impl Parser<'_> {
         let token = read.token;
         let Some(formal) = position(self, token) else {
             self.unread(read);
-            if !token.is(opening.closer) && !token.is(Key::Comma) && token.lexeme != Lexeme::End {
-                self.report_unknown_keyword(definition, token);
-            }
-            return None;
+            let is_empty = token.is(opening.closer) || token.is(Key::Comma) || token.lexeme == Lexeme::End;
+            return if is_empty { Ok(None) } else { Err(self.report_unknown_keyword(definition, token)) };
         };
         let equals = self.read_expanded();
         if !equals.token.is(Key::Equals) {
             self.unread(equals);
             let message = format!("the keyword {} needs `=` and a value", self.describe(token));
-            self.error("macro-keyword", token.span, message);
+            return Err(self.error("macro-keyword", token.span, message));
         }
-        Some((formal, token.span))
+        Ok(Some((formal, token.span)))
     }
 
-    fn report_unknown_keyword(&mut self, definition: &Macro, token: Token) {
+    fn report_unknown_keyword(&mut self, definition: &Macro, token: Token) -> Reported {
         let keywords: Vec<String> =
             definition.formals.iter().map(|&formal| self.atoms.string(formal)).collect();
         let given = self.describe(token);
@@ -189,7 +195,7 @@ impl Parser<'_> {
             .at(token.span)
             .note(format!("its keywords are {}", keywords.join(", ")))
             .did_you_mean(suggest(&given, &keywords));
-        self.report(diagnostic);
+        self.report(diagnostic)
     }
 
     pub(super) fn opening_bracket(&mut self, name: &str, span: Span) -> Parse<Opening> {
@@ -222,11 +228,10 @@ impl Parser<'_> {
                 Lexeme::Key(Key::Comma) if nested.is_empty() && !quoted => {
                     return Ok((start..tokens.len(), token));
                 }
-                Lexeme::Key(key) if key == innermost.closer => {
-                    if nested.pop().is_none() {
-                        return Ok((start..tokens.len(), token));
-                    }
+                Lexeme::Key(key) if key == list.closer && nested.is_empty() => {
+                    return Ok((start..tokens.len(), token));
                 }
+                Lexeme::Key(key) if key == innermost.closer => _ = nested.pop(),
                 Lexeme::End | Lexeme::Key(Key::RightParen | Key::RightBracket | Key::RightAngle) => {
                     let message = format!("this bracket has no matching `{}`", innermost.closer.spelling());
                     let diagnostic = Diagnostic::error("macro-actuals", message)
