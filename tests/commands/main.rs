@@ -1,5 +1,6 @@
 //! Tests of the commands as users run them: a module for each command or topic.
 
+mod asm32;
 mod bliss;
 mod conventions;
 mod debuggers;

@@ -1,0 +1,9 @@
+	.TITLE	SHOP_MESSAGES
+	.FACILITY SHOP, 1
+
+	.SEVERITY INFORMATIONAL
+	LOW	<only !UL left of !AS> /FAO_COUNT=2
+
+	.SEVERITY ERROR
+	CLOSED	<the shop is closed>
+	.END
