@@ -1,4 +1,10 @@
-//! Reading a host terminal a key at a time.
+//! A host terminal's keys: reading them one at a time, and catching Ctrl-C.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use signal_hook::consts::SIGINT;
+use signal_hook::flag;
 
 #[cfg(unix)]
 use rustix::termios::{self, LocalModes, OptionalActions, SpecialCodeIndex, Termios};
@@ -36,5 +42,30 @@ impl Drop for KeyMode {
 impl KeyMode {
     pub(crate) fn enter(_echo: bool) -> Option<Self> {
         None
+    }
+}
+
+/// Catches Ctrl-C while it is armed. At other times the key ends the run as usual.
+#[derive(Default)]
+pub(crate) struct Interrupt {
+    disarmed: Arc<AtomicBool>,
+    pressed: Arc<AtomicBool>,
+}
+
+impl Interrupt {
+    pub(crate) fn install() -> std::io::Result<Self> {
+        let interrupt = Self::default();
+        flag::register_conditional_default(SIGINT, Arc::clone(&interrupt.disarmed))?;
+        flag::register(SIGINT, Arc::clone(&interrupt.pressed))?;
+        Ok(interrupt)
+    }
+
+    pub(crate) fn arm(&self, armed: bool) {
+        self.disarmed.store(!armed, Ordering::SeqCst);
+    }
+
+    /// Whether the key has been pressed since the last call.
+    pub(crate) fn take(&self) -> bool {
+        self.pressed.swap(false, Ordering::SeqCst)
     }
 }

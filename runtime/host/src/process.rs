@@ -226,6 +226,7 @@ impl Process {
     fn schedule(&mut self) -> Result<(), Fatal> {
         let waiting_in = self.waiting_in.take();
         self.retries += u64::from(waiting_in.is_some());
+        self.notice_interrupt();
         let progress = self.expire_timers() | self.continue_read();
         let delivered = self.deliver_ast()?;
         let Some(service) = waiting_in.filter(|_| !progress && !delivered) else { return Ok(()) };
@@ -235,7 +236,7 @@ impl Process {
         let nap = until_timer.map_or(NAP, |wait| wait.min(NAP));
         if self.channels.is_reading() || self.console.is_reading_line() {
             self.console.await_input(nap);
-        } else if until_timer.is_some() {
+        } else if until_timer.is_some() || self.channels.awaits_interrupt() {
             std::thread::sleep(nap);
         } else {
             return Err(Fatal::Deadlock(service));

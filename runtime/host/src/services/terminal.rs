@@ -12,7 +12,7 @@ use crate::Process;
 use crate::console::{Input, Stream};
 use crate::error::{Failure, Outcome, require, unsupported};
 use crate::files::Device;
-use crate::keyboard::KeyMode;
+use crate::keyboard::{Interrupt, KeyMode};
 
 pub(super) const PAGE_WIDTH: u32 = 80;
 pub(super) const PAGE_LENGTH: u32 = 24;
@@ -25,8 +25,19 @@ const STANDARD_TERMINATORS: u32 = !(0b1_1111 << 8);
 pub(crate) struct Channels {
     assigned: BTreeMap<u32, Device>,
     reads: VecDeque<Read>,
+    /// The ASTs that the next Ctrl-C delivers.
+    attention: Vec<Attention>,
+    interrupt: Option<Interrupt>,
     /// The terminal's TT$M_ bits and page length.
     pub(super) characteristics: u32,
+}
+
+struct Attention {
+    channel: u32,
+    /// IO$M_CTRLCAST or IO$M_CTRLYAST
+    key: u32,
+    routine: u32,
+    parameter: u32,
 }
 
 /// A read that is not complete.
@@ -46,13 +57,30 @@ struct Read {
 impl Default for Channels {
     fn default() -> Self {
         let characteristics = PAGE_LENGTH << 24 | tt::M_LOWER | tt::M_SCOPE | tt::M_WRAP | tt::M_EIGHTBIT;
-        Self { assigned: BTreeMap::new(), reads: VecDeque::new(), characteristics }
+        Self {
+            assigned: BTreeMap::new(),
+            reads: VecDeque::new(),
+            attention: Vec::new(),
+            interrupt: None,
+            characteristics,
+        }
     }
 }
 
 impl Channels {
     pub(crate) fn is_reading(&self) -> bool {
         !self.reads.is_empty()
+    }
+
+    pub(crate) fn awaits_interrupt(&self) -> bool {
+        !self.attention.is_empty()
+    }
+
+    fn drop_attention(&mut self, unwanted: impl Fn(&Attention) -> bool) {
+        self.attention.retain(|attention| !unwanted(attention));
+        if let Some(interrupt) = &self.interrupt {
+            interrupt.arm(self.awaits_interrupt());
+        }
     }
 
     pub(super) fn device(&self, channel: u32) -> Outcome<Device> {
@@ -78,6 +106,7 @@ pub(super) fn deassign(p: &mut Process, arguments: Arguments) -> Outcome {
 
 pub(super) fn cancel(p: &mut Process, [channel, ..]: Arguments) -> Outcome {
     p.channels.device(channel)?;
+    p.channels.drop_attention(|attention| attention.channel == channel & 0xFFFF);
     for read in std::mem::take(&mut p.channels.reads) {
         if read.channel == channel & 0xFFFF {
             p.finish_read(read, ss::ABORT, None);
@@ -107,7 +136,9 @@ pub(super) fn queue_io(p: &mut Process, arguments: Arguments) -> Outcome {
             write(p, stream, parameters)?
         }
         (Device::Terminal(_), io::SENSEMODE | io::SENSECHAR) => sense_mode(p, function, parameters)?,
-        (Device::Terminal(_), io::SETMODE | io::SETCHAR) => set_mode(p, function, parameters)?,
+        (Device::Terminal(_), io::SETMODE | io::SETCHAR) => {
+            set_mode(p, channel & 0xFFFF, function, parameters)?
+        }
         _ => return unsupported(format!("SYS$QIO function {} on {device}:", function & io::M_FCODE)),
     };
     p.complete(completion, [status, 0]);
@@ -160,11 +191,20 @@ fn sense_mode(p: &mut Process, function: u32, [buffer, size, ..]: [u32; 6]) -> O
     Ok(ss::NORMAL)
 }
 
-fn set_mode(p: &mut Process, function: u32, [buffer, ..]: [u32; 6]) -> Outcome {
+fn set_mode(p: &mut Process, channel: u32, function: u32, [first, parameter, ..]: [u32; 6]) -> Outcome {
     match function & io::M_FMODIFIERS {
-        0 => p.channels.characteristics = p.pair(buffer)?.1,
+        0 => p.channels.characteristics = p.pair(first)?.1,
         // These ASTs answer keys, and a pipe or file has none.
-        io::M_CTRLCAST | io::M_CTRLYAST | io::M_OUTBAND if buffer == 0 || !p.console.input_is_terminal => {}
+        io::M_CTRLCAST | io::M_CTRLYAST | io::M_OUTBAND if !p.console.input_is_terminal => {}
+        key @ (io::M_CTRLCAST | io::M_CTRLYAST | io::M_OUTBAND) if first == 0 => {
+            p.channels.drop_attention(|attention| (attention.channel, attention.key) == (channel, key));
+        }
+        key @ (io::M_CTRLCAST | io::M_CTRLYAST) => {
+            require(p.channels.attention.len() < QUOTA, ss::EXQUOTA)?;
+            let installed = p.channels.interrupt.take().map_or_else(Interrupt::install, Ok);
+            p.channels.interrupt.insert(installed.map_err(|_| Failure::Status(ss::ABORT))?).arm(true);
+            p.channels.attention.push(Attention { channel, key, routine: first, parameter });
+        }
         modifiers => return unsupported(format!("IO$_SETMODE with modifiers {modifiers:04X}")),
     }
     Ok(ss::NORMAL)
@@ -219,6 +259,19 @@ impl Process {
         let name = self.text(descriptor)?;
         let name = name.split(':').next().unwrap_or_default();
         self.volumes.find_device(&self.logical_names, name).ok_or(Failure::Status(ss::NOSUCHDEV))
+    }
+
+    /// Queues the ASTs for Ctrl-C if it has been pressed. With none of those it acts as Ctrl-Y.
+    pub(crate) fn notice_interrupt(&mut self) {
+        if !self.channels.interrupt.as_ref().is_some_and(Interrupt::take) {
+            return;
+        }
+        let has_own = self.channels.attention.iter().any(|attention| attention.key == io::M_CTRLCAST);
+        let key = if has_own { io::M_CTRLCAST } else { io::M_CTRLYAST };
+        for attention in self.channels.attention.iter().filter(|attention| attention.key == key) {
+            self.events.queue_ast(attention.routine, attention.parameter);
+        }
+        self.channels.drop_attention(|attention| attention.key == key);
     }
 
     /// Gives the oldest read the input that has arrived. Returns whether that completes it.
