@@ -25,6 +25,9 @@ impl Parser<'_> {
         let punctuation = self.cursor.punctuation;
         let actuals = match definition.form {
             MacroForm::Bare => self.no_actuals(),
+            MacroForm::Keyword if definition.formals.is_empty() && !self.bracket_follows() => {
+                self.no_actuals()
+            }
             MacroForm::Keyword => self.keyword_actuals(&definition, span)?,
             _ => self.positional_actuals(&definition.name, span)?,
         };
@@ -85,6 +88,13 @@ impl Parser<'_> {
                 .at(span)
                 .help("only a conditional macro with formals may recurse: MACRO M(A)[] = ... %");
         Err(self.report(diagnostic))
+    }
+
+    /// Looks at the next lexeme without expanding it, which would come too early.
+    fn bracket_follows(&mut self) -> bool {
+        let next = self.read_raw();
+        self.stream.unread(next);
+        next.is(Key::LeftParen)
     }
 
     fn no_actuals(&mut self) -> Actuals {

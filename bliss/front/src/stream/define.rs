@@ -27,7 +27,7 @@ impl Parser<'_> {
         self.macro_body(name, form, formals, Vec::new())
     }
 
-    /// `name ( { formal [= default] } ,... ) = body %`
+    /// `name [( { formal [= default] } ,... )] = body %`
     pub(crate) fn keyword_macro_definition(&mut self) -> Parse<()> {
         let (mut formals, mut defaults) = (Vec::new(), Vec::new());
         let name = self.macro_head(|parser| parser.keyword_head(&mut formals, &mut defaults))?;
@@ -56,12 +56,13 @@ impl Parser<'_> {
 
     fn keyword_head(&mut self, formals: &mut Vec<Atom>, defaults: &mut Vec<Vec<Token>>) -> Parse<Named> {
         let name = self.name_to_declare()?;
-        self.expect(Key::LeftParen)?;
-        self.list_until(Key::RightParen, |parser| {
-            parser.macro_formal(formals)?;
-            defaults.push(if parser.eat(Key::Equals) { parser.keyword_default() } else { Vec::new() });
-            Ok(())
-        })?;
+        if self.eat(Key::LeftParen) {
+            self.list_until(Key::RightParen, |parser| {
+                parser.macro_formal(formals)?;
+                defaults.push(if parser.eat(Key::Equals) { parser.keyword_default() } else { Vec::new() });
+                Ok(())
+            })?;
+        }
         self.expect(Key::Equals)?;
         Ok(name)
     }
