@@ -41,7 +41,7 @@ impl Judge<'_> {
         }
         let (is_wrong, reason) = match self.used.role {
             Role::Test => (true, "it is used as a test"),
-            Role::Number => (true, "a number is needed here"),
+            Role::Number => (self.datum.kind != Kind::Aggregate, "a number is needed here"),
             Role::Masked => (self.datum.kind != Kind::Aggregate, "its bits are used"),
             Role::Summed { other, in_address } => {
                 (self.in_sum(other, in_address), "it is used in arithmetic")
@@ -172,11 +172,10 @@ impl Judge<'_> {
         let bound = &self.module[name];
         match (&bound.shape, self.datum.kind) {
             _ if bound.name.is_empty() => false,
-            (Shape::Scalar { size: 4, .. }, Kind::Formal) => true,
+            (Shape::Scalar { size: 4, .. }, Kind::Formal) => self.facts.fetches == 0,
             (Shape::Structure(shape), Kind::Formal | Kind::Pointer) => {
                 !shape.is_ref && shape.size.is_none_or(|size| size > 4)
             }
-
             _ => false,
         }
     }
