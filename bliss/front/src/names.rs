@@ -66,7 +66,7 @@ pub(crate) struct Mapping {
     pub(crate) is_ref: bool,
     /// One for each allocation formal, with the defaults filled in.
     pub(crate) actuals: Vec<Option<i32>>,
-    /// Fields and field sets.
+    /// Fields and field sets, sorted.
     pub(crate) fields: Vec<DeclId>,
 }
 

@@ -170,7 +170,9 @@ impl Loader<'_, '_> {
             return Err(Damaged);
         };
         require(definition.allocation.len() == stored.actuals.len())?;
-        let fields = stored.fields.into_iter().map(|field| self.link(field)).collect::<Load<_>>()?;
+        let mut fields: Vec<_> =
+            stored.fields.into_iter().map(|field| self.link(field)).collect::<Load<_>>()?;
+        fields.sort_unstable();
         Ok(Mapping { structure, is_ref: stored.is_ref, actuals: stored.actuals, fields })
     }
 

@@ -199,6 +199,8 @@ impl Parser<'_> {
                     attributes.fields.push(parser.use_declaration("a field name or a field set", is_field)?);
                     Ok(())
                 })?;
+                attributes.fields.sort_unstable();
+                attributes.fields.dedup();
             }
             Kinds::RANGE => {
                 let signed = self.advance().is(Key::Signed);

@@ -154,8 +154,8 @@ impl Parser<'_> {
         field: &Field,
         span: Span,
     ) {
-        let lists = |&listed: &DeclId| listed == decl || Some(self.names[listed].name) == field.set;
-        if !mapping.fields.iter().any(lists) {
+        let is_its_set = |&listed: &DeclId| Some(self.names[listed].name) == field.set;
+        if mapping.fields.binary_search(&decl).is_err() && !mapping.fields.iter().any(is_its_set) {
             let segment = &self.names[segment];
             let message = format!(
                 "{} is not a field of {}",

@@ -162,7 +162,8 @@ impl Parser<'_> {
                 Some(Key::PcUnquote) => (token, binds) = (self.read_raw(), true),
                 Some(Key::PcExpand) => {
                     (token, binds) = (self.read_raw(), true);
-                    if self.expand_in_body(token, quoting) {
+                    // The expansion of %QUOTE is empty.
+                    if token.is(Key::PcQuote) || self.expand_in_body(token, quoting) {
                         continue;
                     }
                 }

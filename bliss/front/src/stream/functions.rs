@@ -109,7 +109,7 @@ impl Parser<'_> {
             | Key::PcPrint => {
                 self.advise(key, span)?;
             }
-            // %EXPAND before a quote function leaves it to act as usual.
+            // After %EXPAND, %UNQUOTE and a second %EXPAND act as usual.
             _ => self.stream.unread(Token::new(Lexeme::Key(key), span)),
         }
         Ok(())
