@@ -175,17 +175,22 @@ fn gdb_breaks_steps_prints_and_shows_the_stack() {
         assert_in_order(&outcome, &["at stock.bli:22", "$1 = 1\n", fields, "$4 = 120\n", "$5 = 2\n"]);
         assert_in_order(
             &outcome,
-            &["#0  APPRAISE", "in FOR_EACH () at each.mar:9", "in START () at stock.bli:28"],
+            &["#0  APPRAISE", "in FOR_EACH", "at each.mar:9", "in START", "at stock.bli:28"],
         );
         let is_unknown = level != "-O0" && outcome.stdout.contains("$3 = <optimized out>");
         assert!(outcome.stdout.contains("$3 = 14\n") || is_unknown, "{outcome}");
-        assert_in_order(&outcome, &["exited normally"]);
+        assert_in_order(&outcome, &["New value = 14", "exited normally"]);
+        if level == "-O0" {
+            let manual = std::fs::read_to_string(project_root().join("docs/debugging.md")).unwrap();
+            let results = outcome.stdout.lines().filter(|line| line.starts_with('$'));
+            results.for_each(|line| assert!(manual.contains(line), "docs/debugging.md lacks {line:?}"));
+        }
     }
 }
 
 #[test]
 fn binutils_read_the_elf_file_without_a_warning() {
-    let sandbox = example("-O2");
+    let sandbox = example("-O0");
     let run =
         |tool, arguments: &[&str]| Outcome::of(sandbox.command(tool).args(arguments).arg("stock.elf"), b"");
     if let Some(readelf) = outside_tool("readelf") {

@@ -28,7 +28,8 @@ fn sample() -> Module<u32> {
     let mut helper = Locals::default();
     helper.add_variable(variable("X", 0, Type::LONGWORD.shape, Storage::Ranges(ranges)));
     locals.inline(&helper, "HELPER", ScopeId::ROUTINE, SourceLine { file: 0, line: 11 });
-    let rows = vec![row(0, 0, 10, 0), row(4, 1, 3, 1), row(9, 0, 70_000, 0), row(300, 1, 2, 1)];
+    let rows =
+        vec![row(0, 0, 10, 0), row(4, 1, 3, 1), row(9, 0, 70_000, 0), row(290, 0, 0, 0), row(300, 1, 2, 1)];
 
     let mut module = Module::new("SAMPLE", Language::Bliss);
     module.files = vec!["sample.bli".into(), "defs.req".into()];
@@ -86,7 +87,8 @@ fn the_traceback_part_alone_names_inlined_routines() {
     };
     let outer = |line| (Some("OUTER"), Some("sample.bli"), Some(line));
     assert_eq!(frames(305), [(Some("HELPER"), Some("defs.req"), Some(2)), outer(11)]);
-    assert_eq!(frames(299), [outer(70_000)]);
+    assert_eq!(frames(289), [outer(70_000)]);
+    assert_eq!(frames(290), [(Some("OUTER"), None, None)]);
     assert_eq!(frames(602), [(None, None, None)]);
     assert_eq!(frames(604), []);
 }

@@ -84,8 +84,14 @@ fn rows_at(images: &[Symbols], address: u32, pc: u32, is_innermost: bool) -> Vec
     }
     frames
         .iter()
+        .filter(|frame| !frame.routine.is_some_and(is_shared_code))
         .map(|frame| [frame.module.into(), frame.routine.unwrap_or("?").into(), source(frame), pc.clone()])
         .collect()
+}
+
+/// A piece that `-Os` has cut out of several routines. The frame under it names the routine and the line.
+fn is_shared_code(routine: &str) -> bool {
+    routine.strip_prefix("SHARED$").is_some_and(|number| number.parse::<u32>().is_ok())
 }
 
 fn source(frame: &SourceFrame) -> String {

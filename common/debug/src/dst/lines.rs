@@ -50,29 +50,43 @@ impl Listing {
         output.commands(kind::SOURCE, commands);
     }
 
-    /// A row with no line continues the line before it.
+    /// Code with no line, such as a tail that several lines share, lies between two sequences.
     pub(super) fn write_rows(&self, rows: &[Row<Relocatable>], end: Relocatable, output: &mut Output) {
-        let mut starts: Vec<_> =
-            rows.iter().filter_map(|row| Some((row.address, self.line(row.line)?))).collect();
+        let mut starts: Vec<_> = rows.iter().map(|row| (row.address, self.line(row.line))).collect();
+        starts.push((end, None));
         starts.dedup_by_key(|&mut (_, line)| line);
-        let Some(&(first, _)) = starts.first() else { return };
 
-        let mut commands = vec![Body::new().byte(command::SET_ADDRESS).address(first)];
-        let (mut offset, mut current) = (first.offset, None);
+        let mut commands = Vec::new();
+        let (mut sequence_offset, mut current) = (None, None);
         for (address, line) in starts {
+            let distance = sequence_offset.map(|offset| address.offset - offset);
+            sequence_offset = line.map(|_| address.offset);
+            let Some(line) = line else {
+                commands.extend(distance.map(end_sequence));
+                continue;
+            };
+            if distance.is_none() {
+                commands.push(Body::new().byte(command::SET_ADDRESS).address(address));
+            }
             // An advance adds one to the line before it takes effect.
-            commands.extend(move_to_line(current, line - 1));
-            commands.push(match address.offset - offset {
-                distance @ 0..=128 => Body::new().byte((distance as u8).wrapping_neg()),
-                distance => Body::new().byte(command::ADVANCE_LONG).long(distance),
-            });
-            (offset, current) = (address.offset, Some(line));
+            commands.extend(move_to_line(current.replace(line), line - 1));
+            commands.push(advance(distance.unwrap_or(0)));
         }
-        commands.push(match end.offset - offset {
-            length @ 0..=255 => Body::new().byte(command::END_BYTE).byte(length as u8),
-            length => Body::new().byte(command::END_LONG).long(length),
-        });
         output.commands(kind::LINES, commands);
+    }
+}
+
+fn advance(distance: u32) -> Body {
+    match distance {
+        0..=128 => Body::new().byte((distance as u8).wrapping_neg()),
+        _ => Body::new().byte(command::ADVANCE_LONG).long(distance),
+    }
+}
+
+fn end_sequence(length: u32) -> Body {
+    match u8::try_from(length) {
+        Ok(length) => Body::new().byte(command::END_BYTE).byte(length),
+        Err(_) => Body::new().byte(command::END_LONG).long(length),
     }
 }
 

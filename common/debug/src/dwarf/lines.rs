@@ -16,7 +16,7 @@ pub(super) fn line_program(module: &Module<u32>) -> (LineProgram, Vec<FileId>) {
         module.files.iter().map(|file| program.add_file(name(file), directory, None)).collect();
 
     for routine in &module.routines {
-        let mut rows: Vec<_> = routine.rows.iter().filter(|row| row.line.line != 0).collect();
+        let mut rows: Vec<_> = routine.rows.iter().skip_while(|row| row.line.line == 0).collect();
         rows.dedup_by_key(|row| row.line);
         if rows.is_empty() {
             continue;
