@@ -7,6 +7,7 @@ mod debuggers;
 mod docs;
 mod libr;
 mod link32;
+mod machine_code;
 mod run32;
 mod runtime;
 mod text_forms;

@@ -2,7 +2,8 @@
 //!
 //! Instruction *n* of the routine reads its registers at position 2*n* and writes them at 2*n* + 1.
 //! Liveness is found one register at a time, by walking back from its uses to its definitions, so the
-//! time is proportional to the size of the result.
+//! time is proportional to the size of the result. Where hundreds of values are live at once that would
+//! be quadratic, so the long-lived ones beyond a budget are *abandoned* to memory unexamined.
 
 use std::ops::Range;
 
@@ -13,14 +14,21 @@ use crate::mir::{BlockId, Reg, Role, Routine, graph};
 /// Disjoint and ascending.
 pub(crate) type Ranges = SmallVec<[Range<u32>; 2]>;
 
+/// The budget: so many values live in every block, and an allowance for small routines.
+const MAX_AVERAGE_LIVE: usize = 40;
+const ALLOWANCE: usize = 20_000;
+/// A value that is live in no more blocks than this is never abandoned.
+const SHORT_LIFE: usize = 16;
+
 fn is_tracked(routine: &Routine, reg: Reg) -> bool {
     reg.is_virtual() || reg.mask() & Reg::GENERAL & !routine.reserved != 0
 }
 
-/// Where each register is live.
-pub(super) fn ranges(routine: &Routine) -> Vec<Ranges> {
+/// Where each register is live, and whether it is abandoned. An abandoned one has no ranges.
+pub(super) fn ranges(routine: &Routine) -> (Vec<Ranges>, Vec<bool>) {
     const DEAD: u32 = 0;
-    let live_out = live_out(routine);
+    let mut is_abandoned = vec![false; routine.reg_count()];
+let live_out = live_out(routine, &mut is_abandoned);
     let mut ranges = vec![Ranges::new(); routine.reg_count()];
     let mut add = |reg: Reg, range: Range<u32>| match ranges[reg.index()].last_mut() {
         Some(later) if later.start <= range.end => later.start = range.start,
@@ -37,7 +45,7 @@ pub(super) fn ranges(routine: &Routine) -> Vec<Ranges> {
             position -= 2;
             let mut used: SmallVec<[Reg; 8]> = SmallVec::new();
             inst.visit_registers(|reg, role| match role {
-                _ if !is_tracked(routine, reg) => {}
+                _ if !is_tracked(routine, reg) || is_abandoned[reg.index()] => {}
                 Role::Use => used.push(reg),
                 Role::Def => {
                     let end = std::mem::replace(&mut ends[reg.index()], DEAD);
@@ -61,11 +69,11 @@ pub(super) fn ranges(routine: &Routine) -> Vec<Ranges> {
     for list in &mut ranges {
         list.reverse();
     }
-    ranges
+    (ranges, is_abandoned)
 }
 
 /// The registers that are live at the end of each block.
-fn live_out(routine: &Routine) -> Vec<Vec<Reg>> {
+fn live_out(routine: &Routine, is_abandoned: &mut [bool]) -> Vec<Vec<Reg>> {
     const NONE: BlockId = BlockId::MAX;
     // For each register and block: whether the block reads it before writing it, and whether it writes it.
     let mut events: Vec<(Reg, BlockId, bool)> = Vec::new();
@@ -94,7 +102,8 @@ fn live_out(routine: &Routine) -> Vec<Vec<Reg>> {
     let predecessors = graph::predecessors(routine);
     let mut live_out = vec![Vec::new(); routine.blocks.len()];
     let mut defines = vec![None; routine.blocks.len()];
-    let mut pending = Vec::new();
+    let (mut pending, mut reached) = (Vec::new(), Vec::new());
+let mut budget = ALLOWANCE + MAX_AVERAGE_LIVE * routine.blocks.len();
     for group in events.chunk_by(|first, second| first.0 == second.0) {
         let reg = group[0].0;
         for &(_, block, is_definition) in group {
@@ -104,14 +113,23 @@ fn live_out(routine: &Routine) -> Vec<Vec<Reg>> {
                 pending.push(block);
             }
         }
-        while let Some(block) = pending.pop() {
+        let limit = if reg.is_virtual() { budget.max(SHORT_LIFE) } else { usize::MAX };
+        while let Some(block) = pending.pop().filter(|_| reached.len() <= limit) {
             for &before in &predecessors[block] {
                 if live_out[before].last() != Some(&reg) {
                     live_out[before].push(reg);
                     pending.extend((defines[before] != Some(reg)).then_some(before));
+                    reached.push(before);
                 }
             }
         }
+        budget = budget.saturating_sub(reached.len());
+        if reached.len() > limit {
+            is_abandoned[reg.index()] = true;
+            pending.clear();
+            reached.iter().for_each(|&block| _ = live_out[block].pop());
+        }
+        reached.clear();
     }
     live_out
 }

@@ -53,8 +53,8 @@ pub(crate) fn allocate(routine: &mut Routine, budget: Budget) -> Option<Allocati
     let mut spilled: Vec<Option<Mem>> = Vec::new();
     let mut first_ranges = None;
     let registers = loop {
-        let ranges = live::ranges(routine);
-        let webs = webs::Webs::new(routine, &ranges, first_temporary, budget.goal);
+        let (ranges, is_abandoned) = live::ranges(routine);
+        let webs = webs::Webs::new(routine, &ranges, &is_abandoned, first_temporary, budget.goal);
         first_ranges.get_or_insert(ranges);
         let registers = assign::assign(&webs, budget)?;
         if !spill::spill(routine, &webs, &registers, &mut spilled) {

@@ -15,7 +15,8 @@ pub(super) fn spill(
 ) -> bool {
     let is_spilled = |reg: Reg| {
         let leader = webs.leader(reg).index();
-        registers[leader].is_none() && !webs.webs[leader].ranges.is_empty()
+        let web = &webs.webs[leader];
+registers[leader].is_none() && (web.is_abandoned || !web.ranges.is_empty())
     };
     let spilled: Vec<Reg> = (0..routine.reg_count()).map(Reg::new).filter(|&reg| is_spilled(reg)).collect();
     if spilled.is_empty() {

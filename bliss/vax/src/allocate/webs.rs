@@ -30,14 +30,16 @@ pub(super) struct Web {
     pub is_pair: bool,
     /// It was made to bring a value back from memory, and must have a register.
     pub is_temporary: bool,
+    /// Its ranges are not known, so it must live in memory.
+    pub is_abandoned: bool,
 }
 
 impl Webs {
-    pub(super) fn new(routine: &Routine, ranges: &[Ranges], first_temporary: usize, goal: Goal) -> Webs {
+    pub(super) fn new(routine: &Routine, ranges: &[Ranges], is_abandoned: &[bool], first_temporary: usize, goal: Goal) -> Webs {
         let web = |(index, ranges): (usize, &Ranges)| Web {
             ranges: ranges.clone(),
             is_pair: routine.is_pair[index],
-            is_temporary: index >= first_temporary,
+            is_abandoned: is_abandoned[index], is_temporary: index >= first_temporary,
             ..Web::default()
         };
         let leaders = (0..ranges.len()).map(Reg::new).collect();
@@ -98,7 +100,7 @@ impl Webs {
         let (first, second) = (self.find(first), self.find(second));
         let may_join = |reg: Reg| {
             let web = &self.webs[reg.index()];
-            reg.is_virtual() && !web.is_pair && !web.is_temporary
+            reg.is_virtual() && !web.is_pair && !web.is_temporary && !web.is_abandoned
         };
         if first == second
             || !may_join(first)

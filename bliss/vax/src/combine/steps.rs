@@ -158,8 +158,12 @@ fn postpone(block: &mut Block, step: Step) {
     }
     let end = block.insts.len().min(place + REACH);
     for inst in block.insts[place + 1..end].iter_mut().take_while(|inst| !inst.defines(step.old)) {
-        for operand in &mut inst.operands {
+        for (operand, kind) in inst.operands.iter_mut().zip(inst.op.operands()) {
             let Operand::Mem(mem) = operand else { continue };
+            if mem.index == Some(step.old) && !mem.deferred {
+                let distance = step.amount.wrapping_mul(-(kind.data_type.size() as i32));
+                *mem = Mem { index: Some(step.next), ..mem.plus(distance) };
+            }
             if mem.base == Base::Reg(step.old) {
                 *mem = Mem { base: Base::Reg(step.next), ..mem.plus(step.amount.wrapping_neg()) };
             }

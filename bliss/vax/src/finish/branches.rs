@@ -159,7 +159,7 @@ impl Sequence {
             let entry = &mut self.entries[index];
             entry.branch = Some((destination, route));
             if route == Route::Long {
-                entry.bytes += growth(&entry.inst, destination);
+                entry.bytes += growth(&entry.inst, destination, entry.may_hop);
                 grew = true;
             }
         }
@@ -235,7 +235,7 @@ impl Sequence {
                         });
                         inst = second;
                     } else if route == Route::Long {
-                        inst = with_word_displacement(&inst).unwrap_or(inst);
+                        inst = with_word_displacement(&inst, entry.may_hop).unwrap_or(inst);
                     }
                     match destination {
                         Destination::Block(block) => vec![start(block)],
@@ -269,19 +269,21 @@ fn is_repeatable(inst: &Inst) -> bool {
     inst.kind == Kind::Plain && (tests_register || opcodes::reads_flags(inst.op))
 }
 
-fn growth(inst: &Inst, destination: Destination) -> u32 {
+fn growth(inst: &Inst, destination: Destination, small: bool) -> u32 {
     match (inst.op, inst.op.opposite_branch(), destination) {
         (Opcode::BRB, ..) | (_, Some(_), Destination::AnyReturn) => 1,
         (_, Some(_), _) => 3,
-        _ => with_word_displacement(inst).map_or(5, |long| long.bytes() - inst.bytes()),
+        _ => with_word_displacement(inst, small).map_or(5, |long| long.bytes() - inst.bytes()),
     }
 }
 
 /// The ACBL that does what a loop instruction with a byte displacement does.
-fn with_word_displacement(inst: &Inst) -> Option<Inst> {
+fn with_word_displacement(inst: &Inst, small: bool) -> Option<Inst> {
     let (limit, step, index) = match (inst.op, &inst.operands[..]) {
         (Opcode::AOBLEQ, &[limit, index]) => (limit, 1, index),
         (Opcode::AOBLSS, &[Operand::Imm(limit), index]) => (Operand::Imm(limit.checked_sub(1)?), 1, index),
+        (Opcode::SOBGEQ, &[index]) if !small => (Operand::Imm(0), -1, index),
+        (Opcode::SOBGTR, &[index]) if !small => (Operand::Imm(1), -1, index),
         _ => return None,
     };
     Some(inst.with(Opcode::ACBL, &[limit, Operand::Imm(step), index]))

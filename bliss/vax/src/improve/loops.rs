@@ -59,11 +59,13 @@ fn tests(blocks: &[Block], id: BlockId) -> Vec<Test> {
         .collect()
 }
 
-/// The addition to the index that can move to `end`, with its place and amount.
-fn find_step(insts: &[Inst], end: usize, test: Test) -> Option<(usize, i32)> {
+/// The addition to the index that can move to `end`, with its place and amount. The amount's sign is known.
+fn find_step(insts: &[Inst], end: usize, test: Test) -> Option<(usize, Operand)> {
     let (at, amount) = (end.saturating_sub(REACH)..end).rev().find_map(|at| {
-        let (amount, from, to) = insts[at].as_step()?;
-        (from == test.index && to == test.index).then_some((at, amount))
+        let inst = &insts[at];
+        let (Opcode::ADDL3, Kind::Plain, &[amount, from, to]) = (inst.op, inst.kind, &inst.operands[..]) else { return None };
+        let has_known_sign = amount.imm().is_some() || inst.rises && !amount.steps();
+        (from == test.index && to == test.index && has_known_sign).then_some((at, amount))
     })?;
     let is_free = insts[at + 1..end].iter().all(|inst| insts[at].commutes_with(inst));
     // A loop instruction reads the limit before it changes the index.
@@ -71,22 +73,23 @@ fn find_step(insts: &[Inst], end: usize, test: Test) -> Option<(usize, i32)> {
 }
 
 /// The one instruction for a step and a test, if it is worth having.
-fn loop_instruction(like: &Inst, step: &Inst, amount: i32, test: Test, goal: Goal) -> Option<Inst> {
+fn loop_instruction(like: &Inst, step: &Inst, amount: Operand, test: Test, goal: Goal) -> Option<Inst> {
+    let rises = amount.imm().is_none_or(|number| number >= 0);
     let Test { index, limit, .. } = test;
     let inclusive = match (test.condition, limit.imm()) {
-        (Condition::Le, _) if amount > 0 => Some(limit),
-        (Condition::Ge, _) if amount < 0 => Some(limit),
-        (Condition::Lt, Some(number)) if amount > 0 => number.checked_sub(1).map(Operand::Imm),
-        (Condition::Gt, Some(number)) if amount < 0 => number.checked_add(1).map(Operand::Imm),
+        (Condition::Le, _) if rises => Some(limit),
+        (Condition::Ge, _) if !rises => Some(limit),
+        (Condition::Lt, Some(number)) if rises => number.checked_sub(1).map(Operand::Imm),
+        (Condition::Gt, Some(number)) if !rises => number.checked_add(1).map(Operand::Imm),
         _ => None,
     };
-    Some(match (amount, test.condition, inclusive) {
-        (1, Condition::Lt, _) => like.with(Opcode::AOBLSS, &[limit, index]),
-        (1, Condition::Le, _) => like.with(Opcode::AOBLEQ, &[limit, index]),
-        (-1, _, Some(Operand::Imm(0))) => like.with(Opcode::SOBGEQ, &[index]),
-        (-1, _, Some(Operand::Imm(1))) => like.with(Opcode::SOBGTR, &[index]),
+    Some(match (amount.imm(), test.condition, inclusive) {
+        (Some(1), Condition::Lt, _) => like.with(Opcode::AOBLSS, &[limit, index]),
+        (Some(1), Condition::Le, _) => like.with(Opcode::AOBLEQ, &[limit, index]),
+        (Some(-1), _, Some(Operand::Imm(0))) => like.with(Opcode::SOBGEQ, &[index]),
+        (Some(-1), _, Some(Operand::Imm(1))) => like.with(Opcode::SOBGTR, &[index]),
         _ => {
-            let general = like.with(Opcode::ACBL, &[inclusive?, Operand::Imm(amount), index]);
+            let general = like.with(Opcode::ACBL, &[inclusive?, amount, index]);
             let separate =
                 shortest_bytes(step) + shortest_bytes(&like.with(Opcode::CMPL, &[index, limit])) + 2;
             (goal == Goal::Speed || general.bytes() <= separate).then_some(general)?
@@ -125,11 +128,11 @@ fn close_at_top(blocks: &mut [Block], id: BlockId, predecessors: &[BlockId], tes
     if blocks[id].insts.len() != 2 || entry >= id || latch <= id || !only_jumps(entry) || !only_jumps(latch) {
         return false;
     }
-    let Some((at, amount)) = find_step(&blocks[latch].insts, blocks[latch].exit_start(), test) else {
+    let Some((at, Operand::Imm(amount))) = find_step(&blocks[latch].insts, blocks[latch].exit_start(), test) else {
         return false;
     };
     let step = blocks[latch].insts[at].clone();
-    let Some(mut inst) = loop_instruction(blocks[id].exit(), &step, amount, test, goal) else { return false };
+    let Some(mut inst) = loop_instruction(blocks[id].exit(), &step, Operand::Imm(amount), test, goal) else { return false };
     let separate = shortest_bytes(&step) + blocks[id].insts.iter().map(shortest_bytes).sum::<u32>();
 
     let back = Operand::Imm(amount.wrapping_neg());

@@ -17,6 +17,8 @@ pub(crate) struct Inst {
     pub writes: RegMask,
     /// Bytes of arguments that it takes off the stack.
     pub pops: i32,
+    /// It is an addition whose first operand is never negative.
+    pub rises: bool,
     pub origin: Origin,
 }
 
@@ -67,12 +69,12 @@ pub(crate) enum Role {
 impl Inst {
     pub(crate) fn new(op: Opcode, operands: &[Operand], origin: Origin) -> Inst {
         let operands = SmallVec::from_slice(operands);
-        Inst { op, operands, kind: Kind::Plain, reads: 0, writes: 0, pops: 0, origin }
+        Inst { op, operands, kind: Kind::Plain, reads: 0, writes: 0, pops: 0, rises: false, origin }
     }
 
     /// Another instruction in this one's place.
     pub(crate) fn with(&self, op: Opcode, operands: &[Operand]) -> Inst {
-        Inst { op, operands: SmallVec::from_slice(operands), ..*self }
+        Inst { op, operands: SmallVec::from_slice(operands), rises: false, ..*self }
     }
 
     pub(crate) fn delete(&mut self) {
@@ -81,7 +83,7 @@ impl Inst {
 
     /// Everything that decides the code.
     pub(crate) fn key(&self) -> impl Eq + std::hash::Hash + use<'_> {
-        (self.op, &self.operands[..], self.kind, self.reads, self.writes, self.pops)
+        (self.op, &self.operands[..], self.kind, self.reads, self.writes, self.pops, self.rises)
     }
 
     /// Each operand with its access and its size in bytes.

@@ -108,7 +108,8 @@ impl Selector<'_, '_> {
         while let Some((rest, term)) = self.constant_term(value).filter(|_| self.is_only_address(value)) {
             (value, offset) = (rest, offset.wrapping_add(term));
         }
-        (value, offset)
+        let (value, back) = self.stepped(value);
+        (value, offset.wrapping_add(back))
     }
 
     /// Splits a sum of a value and a constant.

@@ -24,7 +24,7 @@ impl Selector<'_, '_> {
             if op.is_commutative() && self.constant(left).is_some() { (right, left) } else { (left, right) };
         match op {
             BinaryOp::Add if size == 4 && self.add_by_addressing(value, target) => {}
-            BinaryOp::Add => self.operate(opcodes::ADD, size, left, right, target),
+            BinaryOp::Add => self.add(size, left, right, target),
             BinaryOp::Sub => match self.constant(right) {
                 Some(number) => self.operate_with(opcodes::ADD, size, left, number.wrapping_neg(), target),
                 None => self.operate(opcodes::SUB, size, left, right, target),
@@ -65,6 +65,17 @@ impl Selector<'_, '_> {
     fn operate_with(&mut self, family: Family, size: u8, left: Value, number: i32, target: Operand) {
         let operands = [Operand::sized(number, size), self.operand(left, size), target];
         self.emit(family.of(size), &operands);
+    }
+
+    fn add(&mut self, size: u8, left: Value, right: Value, target: Operand) {
+        if let Some(number) = self.constant(right) {
+            let (left, offset) = self.stepped(left);
+            return self.operate_with(opcodes::ADD, size, left, number.wrapping_add(offset), target);
+        }
+        let is_phi = |value| matches!(self.op(value), Op::Phi(_));
+        let (left, right) = if is_phi(right) && !is_phi(left) { (right, left) } else { (left, right) };
+        let operands = [self.operand(right, size), self.operand(left, size), target];
+        self.emit(opcodes::ADD.of(size), &operands).rises = self.function.range(right).0 >= 0;
     }
 
     /// Computes a sum as an address, if that saves an instruction.
@@ -173,7 +184,10 @@ impl Selector<'_, '_> {
 
     /// A number of low bits beyond which the value is known to be zero.
     pub(super) fn significant_bits(&self, value: Value) -> u32 {
-        self.significant_bits_within(value, MAX_SEARCH_DEPTH)
+        match self.function.range(value) {
+            (0.., most) => (32 - most.leading_zeros()).min(self.significant_bits_within(value, MAX_SEARCH_DEPTH)),
+            _ => self.significant_bits_within(value, MAX_SEARCH_DEPTH),
+        }
     }
 
     fn significant_bits_within(&self, value: Value, depth: u32) -> u32 {

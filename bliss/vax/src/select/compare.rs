@@ -1,6 +1,7 @@
 //! Comparisons, for branches and as values.
 
 use bliss_ir::{BinaryOp, Condition, Goal, Op, UnaryOp, Value};
+use vax_encode::Width;
 use vax_isa::Opcode;
 
 use super::field::bytes_for;
@@ -101,7 +102,8 @@ impl Selector<'_, '_> {
             }
             _ => false,
         };
-        if !gains(left) && !gains(right) {
+        // The loop instructions compare longwords.
+if !gains(left) && !gains(right) || self.is_counter(left) {
             return (4, condition);
         }
         let unsigned = bytes_for(self.significant_bits(left).max(self.significant_bits(right)));
@@ -112,12 +114,16 @@ impl Selector<'_, '_> {
     /// The fewest bytes of which the value is known to be the sign extension.
     fn signed_size(&self, value: Value) -> u8 {
         match *self.op(value) {
-            Op::Const(number) => vax_encode::Width::of_signed(number).bytes() as u8,
+            Op::Const(number) => Width::of_signed(number).bytes() as u8,
             Op::Load(access, _) if access.signed => access.size,
             Op::Extract(field, true) | Op::LoadField { field, signed: true, .. } => {
                 self.constant(field.size).map_or(4, |bits| bytes_for(bits as u32))
             }
-            _ => bytes_for(self.significant_bits(value) + 1),
+            _ => {
+                let (least, most) = self.function.range(value);
+                let by_range = Width::of_signed(least).max(Width::of_signed(most)).bytes() as u8;
+                by_range.min(bytes_for(self.significant_bits(value) + 1))
+            }
         }
     }
 }

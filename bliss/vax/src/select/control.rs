@@ -98,7 +98,9 @@ impl Selector<'_, '_> {
         }
         let origin = self.origin;
         self.copy_results(results);
+        self.edge_target = Some(target);
         let successors = self.go_to(target);
+        self.edge_target = None;
         self.origin = origin;
         let insts = self.pieces.drain(..).map(|(Piece::Inst(inst) | Piece::Skip(inst))| inst).collect();
         let enters_loop = self.loops.is_header(target) && !self.dominators.dominates(target, self.block);

@@ -13,6 +13,7 @@ mod control;
 mod field;
 mod machine;
 mod slots;
+mod stepped;
 
 use bliss_ir::{self as ir, Cfg, Dominators, Function, Goal, LinkExpr, Loops, Op, Table, Value};
 use vax_isa::Opcode;
@@ -82,6 +83,7 @@ pub(crate) fn select(
         first_needed: Table::filled(function.values.len(), None),
         routine,
         block: Function::ENTRY,
+edge_target: None,
         origin: Origin::default(),
         pieces: Vec::new(),
     };
@@ -112,6 +114,8 @@ struct Selector<'a, 'm> {
     first_needed: Table<Value, Option<ir::Block>>,
     routine: Routine,
     block: ir::Block,
+    /// Where the edge goes whose copies are being selected.
+    edge_target: Option<ir::Block>,
     origin: Origin,
     /// The code of the IR instruction at hand, in forward order.
     pieces: Vec<Piece>,
@@ -327,7 +331,14 @@ impl<'a> Selector<'a, '_> {
                 self.emit(Opcode::MOVL, &[number, target]);
                 target
             }
-            _ => self.demand(value, size).into(),
+            _ => match self.stepped_outside_loop(value) {
+                Some((next, offset)) => {
+                    let operands = [Operand::Imm(offset), self.demand(next, 4).into(), self.temporary()];
+                    self.emit(Opcode::ADDL3, &operands);
+                    operands[2]
+                }
+                None => self.demand(value, size).into(),
+            },
         }
     }
 

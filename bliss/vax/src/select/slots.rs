@@ -1,12 +1,18 @@
 //! Where frame slots and parameters lie.
+//!
+//! A byte displacement reaches 128 bytes down from FP, and nearly as far up from SP. The slots that are
+//! mentioned most often for their size go in those two windows, and the rest lie between.
 
 use bliss_ir::{Convention, Function, Op, Register, SlotId, Table, Value};
 
 use super::address::AddressUse;
 use crate::mir::{Base, Mem, Reg};
 
-/// Slots up to this size come first, where a byte displacement from FP reaches them.
-const SMALL: u32 = 24;
+const NEAR_FRAME_POINTER: u32 = 128;
+/// Arguments that are being pushed take up some of the reach.
+const NEAR_STACK_POINTER: u32 = 104;
+/// How many slots compete for a window.
+const MAX_COMPETITORS: usize = 96;
 
 pub(crate) struct Slots {
     /// `None` for a slot that is never mentioned.
@@ -26,11 +32,11 @@ impl Slots {
         uses: &Table<Value, u32>,
         address_uses: &Table<Value, AddressUse>,
     ) -> Slots {
-        let mut is_used = Table::filled(function.slots.len(), false);
+        let mut mentions = Table::filled(function.slots.len(), 0);
         let mut arguments_are_constant = true;
         for (value, instruction) in function.values.iter() {
             match instruction.op {
-                Op::Slot(slot, _) if uses[value] > 0 => is_used[slot] = true,
+                Op::Slot(slot, _) => mentions[slot] += uses[value],
                 Op::ArgumentList => arguments_are_constant &= address_uses[value].only_reads(uses[value]),
                 Op::WriteRegister(Register::AP | Register::SP, _) => arguments_are_constant = false,
                 _ => {}
@@ -39,7 +45,7 @@ impl Slots {
         let homes = Table::filled(function.slots.len(), None);
         let mut slots = Slots { homes, size: 0, register_parameters: Vec::new(), arguments_are_constant };
         let mut in_frame = Vec::new();
-        for (id, slot) in function.slots.iter().filter(|&(id, _)| is_used[id]) {
+        for (id, slot) in function.slots.iter().filter(|&(id, _)| mentions[id] > 0) {
             match slot.parameter.filter(|&index| convention.input(index as usize).is_none()) {
                 Some(index) => {
                     slots.arguments_are_constant = false;
@@ -48,13 +54,7 @@ impl Slots {
                 None => in_frame.push(id),
             }
         }
-        in_frame.sort_by_key(|&id| {
-            (function.slots[id].size > SMALL, function.slots[id].scope, function.slots[id].size)
-        });
-        let (small, large) =
-            in_frame.split_at(in_frame.partition_point(|&id| function.slots[id].size <= SMALL));
-        slots.stack(function, small);
-        slots.stack(function, large);
+        slots.lay_out(function, in_frame.clone(), &mentions);
         for id in in_frame {
             let register = function.slots[id].parameter.and_then(|index| convention.input(index as usize));
             slots.register_parameters.extend(register.map(Reg::from).zip(slots.homes[id]));
@@ -62,24 +62,19 @@ impl Slots {
         slots
     }
 
-    /// Adds slots, sorted by scope, to the frame. Scopes that exclude each other share space.
-    fn stack(&mut self, function: &Function, slots: &[SlotId]) {
-        if slots.is_empty() {
-            return;
-        }
-        let start = self.size;
-        let mut ends = Table::filled(function.scopes.len(), 0);
-        let mut slots = slots.iter().copied().peekable();
-        for (id, scope) in function.scopes.iter() {
-            let mut end: u32 = scope.parent.map_or(start, |parent| ends[parent]);
-            while let Some(slot) = slots.next_if(|&slot| function.slots[slot].scope == id) {
-                let data = &function.slots[slot];
-                let size = if data.parameter.is_some() { data.size.max(4) } else { data.size };
-                end = (end + size).next_multiple_of(1 << data.align.min(2));
+    fn lay_out(&mut self, function: &Function, mut rest: Vec<SlotId>, mentions: &Table<SlotId, u32>) {
+        let density = |id: SlotId| u64::from(mentions[id]) * 1024 / u64::from(function.slots[id].size.max(4));
+        rest.sort_by_key(|&id| std::cmp::Reverse(density(id)));
+        let top = take_window(function, &mut rest, NEAR_FRAME_POINTER);
+        let bottom = take_window(function, &mut rest, NEAR_STACK_POINTER);
+        // The last of those between starts next to the bottom window.
+        rest.sort_by_key(|&id| mentions[id]);
+        for group in [top, rest, bottom] {
+            let (ends, size) = stack(function, &group, self.size);
+            for (slot, end) in ends {
                 self.homes[slot] = Some(Mem::new(Base::Frame, (end as i32).wrapping_neg()));
             }
-            ends[id] = end;
-            self.size = self.size.max(end.next_multiple_of(4));
+            self.size = size;
         }
     }
 
@@ -89,4 +84,41 @@ impl Slots {
         let offset = 4 * (index as i32 - in_registers as i32);
         Mem { constant: self.arguments_are_constant, ..Mem::new(Base::Arguments, offset) }
     }
+}
+
+/// Takes the first slots that fit together in so many bytes.
+fn take_window(function: &Function, slots: &mut Vec<SlotId>, bytes: u32) -> Vec<SlotId> {
+    if stack(function, slots, 0).1 <= bytes {
+        return std::mem::take(slots);
+    }
+    let mut window = Vec::new();
+    let mut tried = 0;
+    slots.retain(|&slot| {
+        tried += 1;
+        window.push(slot);
+        let fits = tried <= MAX_COMPETITORS && stack(function, &window, 0).1 <= bytes;
+        window.pop_if(|_| !fits).is_some()
+    });
+    window
+}
+
+/// Stacks slots downward from `start`, sharing space between scopes that exclude each other.
+/// Returns how far down each one begins, and how far they all reach.
+fn stack(function: &Function, slots: &[SlotId], start: u32) -> (Vec<(SlotId, u32)>, u32) {
+    let mut slots = slots.to_vec();
+    // An enclosing scope has a lower number, so its slots are placed first.
+    slots.sort_by_key(|&slot| function.slots[slot].scope);
+    let mut ends = rustc_hash::FxHashMap::default();
+    let mut size = start;
+    let place = |id: SlotId| {
+        let slot = &function.slots[id];
+        let mut scopes = std::iter::successors(Some(slot.scope), |&scope| function.scopes[scope].parent);
+        let begin: u32 = scopes.find_map(|scope| ends.get(&scope).copied()).unwrap_or(start);
+        let bytes = if slot.parameter.is_some() { slot.size.max(4) } else { slot.size };
+        let end = (begin + bytes).next_multiple_of(1 << slot.align.min(2));
+        ends.insert(slot.scope, end);
+        size = size.max(end.next_multiple_of(4));
+        (id, end)
+    };
+    (slots.into_iter().map(place).collect(), size)
 }
