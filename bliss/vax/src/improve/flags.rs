@@ -86,7 +86,10 @@ impl Search<'_> {
                 .is_none_or(|mem| !mem.deferred && tested.registers().all(|reg| !inst.defines(reg)));
             return keeps_address && (size == result_size || matches_source);
         }
-        matches_source && tested == inst.operands[0] && !inst.may_change(&tested, size)
+        matches_source
+            && tested == inst.operands[0]
+            && tested.imm().is_none()
+            && !inst.may_change(&tested, size)
     }
 }
 
