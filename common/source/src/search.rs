@@ -112,8 +112,8 @@ impl FileSearch {
     /// Finds a file named on a command line: the exact path if it exists, or else as a VMS specification.
     pub fn locate_input(&self, path: &Path, default_types: &[&str]) -> Result<Location, FileError> {
         // With no type, PROG means PROG.BLI even where a file PROG exists.
-        let wants_default = path.extension().is_none() && !default_types.is_empty() && path.is_file();
-        if path.exists() && !path.is_dir() && !wants_default {
+        let wants_default = path.extension().is_none() && !default_types.is_empty();
+        if path.metadata().is_ok_and(|found| !(found.is_dir() || wants_default && found.is_file())) {
             return Ok(Location::Host(path.to_owned()));
         }
         self.search(&path.to_string_lossy(), default_types, vec![Path::new("")])

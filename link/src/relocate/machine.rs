@@ -8,7 +8,7 @@ use super::stores::{Operand, Spot};
 use super::{LARGEST_CONTENTS, Relocator};
 use crate::id::{ModuleId, ShareId, SymbolId};
 use crate::layout::{Base, Value};
-use crate::resolve::{Owner, local_name};
+use crate::resolve::{Global, Owner, local_name};
 use crate::{DebugInfo, Kind};
 
 /// The error is why the module cannot be linked.
@@ -48,6 +48,7 @@ struct Machine<'a, 'link> {
     relocator: &'a mut Relocator<'link>,
     id: ModuleId,
     module: &'link Module,
+    pushed: std::slice::Iter<'link, SymbolId>,
     stack: Vec<Operand>,
     literals: FxHashMap<u8, Operand>,
     /// The location counter: a share and an offset in it.
@@ -63,10 +64,12 @@ struct Machine<'a, 'link> {
 impl<'a, 'link> Machine<'a, 'link> {
     fn new(relocator: &'a mut Relocator<'link>, id: ModuleId, module: &'link Module) -> Self {
         let dst_start = relocator.contents.dst.len();
+        let pushed = relocator.link.program.modules[id].pushed.iter();
         Self {
             relocator,
             id,
             module,
+            pushed,
             stack: Vec::new(),
             literals: FxHashMap::default(),
             share: None,
@@ -84,7 +87,8 @@ impl<'a, 'link> Machine<'a, 'link> {
             Command::Immediate(bytes) => self.store_bytes(bytes)?,
             Command::PushConstant(number) => self.push_constant(number as u32),
             Command::PushPsect { psect, offset } => self.push_psect(psect, offset)?,
-            Command::PushGlobal(name) => self.push_symbol(name),
+            Command::PushGlobal(name) if self.in_dst => self.push_symbol(name),
+            Command::PushGlobal(name) => self.push_next_symbol(name),
             Command::PushEntryMask(name) => self.push_mask(name),
             Command::PushLocal { environment, name } => self.push_symbol(&self.local(environment, name)),
             Command::PushLocalEntryMask { environment, name } => {
@@ -167,7 +171,8 @@ impl<'a, 'link> Machine<'a, 'link> {
     /// A command may name a symbol that its module does not list, if another module does.
     fn symbol(&mut self, name: &str) -> Option<SymbolId> {
         let link = self.relocator.link;
-        let symbol = link.program.symbols.find(name);
+        let is_known = |global: &Global| global.definition.is_some() || global.is_referenced;
+        let symbol = link.program.symbols.find(name).filter(|&id| is_known(link.program.symbols.get(id)));
         if symbol.is_none() {
             self.relocator.report(|_| {
                 let note = format!("{} refers to it", link.program.describe(Owner::Module(self.id)));
@@ -181,6 +186,16 @@ impl<'a, 'link> Machine<'a, 'link> {
         let symbol = self.symbol(name);
         let value = symbol.map_or(Value::constant(0), |symbol| self.relocator.values[symbol]);
         self.stack.push(Operand { value, symbol, share: None });
+    }
+
+    fn push_next_symbol(&mut self, name: &str) {
+        match self.pushed.next().map(|&symbol| (symbol, self.relocator.values[symbol])) {
+            Some((symbol, value)) if value != Value::constant(0) => {
+                self.stack.push(Operand { value, symbol: Some(symbol), share: None });
+            }
+            // It may be undefined.
+            _ => self.push_symbol(name),
+        }
     }
 
     fn push_mask(&mut self, name: &str) {

@@ -38,10 +38,13 @@ pub(crate) struct Program {
 
 /// A module and where it came from.
 pub(crate) struct Unit {
+    /// Its symbols are gone into the link's table, but for definitions that a selective search has left.
     pub(crate) module: Module,
     pub(crate) origin: Origin,
-    /// The link's symbol for each of the module's own, but for definitions that a selective search left out.
-    pub(crate) symbols: Vec<Option<SymbolId>>,
+    /// The symbols that it refers to, and whether weakly.
+    references: Vec<(SymbolId, bool)>,
+    /// The symbol of each `PushGlobal` in its text streams, looked up while the table's entry is in the cache.
+    pub(crate) pushed: Vec<SymbolId>,
 }
 
 #[derive(Clone)]
@@ -98,10 +101,9 @@ impl Program {
         let mut references: Table<SymbolId, Vec<(ModuleId, bool)>> =
             self.symbols.all().iter().map(|_| Vec::new()).collect();
         for (module, unit) in self.modules.entries() {
-            for (symbol, &id) in unit.module.symbols.iter().zip(&unit.symbols) {
-                let Some(id) = id.filter(|_| symbol.definition.is_none()) else { continue };
+            for &(id, is_weak) in &unit.references {
                 if references[id].last().is_none_or(|&(last, _)| last != module) {
-                    references[id].push((module, symbols::is_weak(symbol)));
+                    references[id].push((module, is_weak));
                 }
             }
         }

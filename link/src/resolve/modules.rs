@@ -1,20 +1,21 @@
 //! Enters one module: its symbols, its transfer address and its demands.
 
-use std::borrow::Cow;
-
 use rustc_hash::FxHashSet;
-use vms_formats::object::{Completion, IdentCheck, Module, PsectFlags, Symbol, SymbolFlags};
+use vms_formats::object::{
+    Command, Completion, IdentCheck, Module, PsectFlags, StreamKind, Symbol, SymbolFlags,
+};
 use vms_source::{Diagnostic, latin1_to_string};
 
-use super::symbols::is_weak;
-use super::{Definition, Meaning, Origin, Owner, Place, Resolver, Strength, Unit, local_name};
+use super::{Definition, Global, Meaning, Origin, Owner, Place, Resolver, Strength, Unit, local_name};
 use crate::id::{ModuleId, SymbolId};
 
 impl Resolver<'_> {
     pub(super) fn add_module(&mut self, module: Module, origin: Origin) {
-        let symbols = vec![None; module.symbols.len()];
-        let id = self.program.modules.push(Unit { module, origin, symbols });
+        let references =
+            Vec::with_capacity(module.symbols.iter().filter(|symbol| symbol.definition.is_none()).count());
+        let id = self.program.modules.push(Unit { module, origin, references, pushed: Vec::new() });
         self.enter_symbols(id);
+        self.look_up_pushed(id);
         self.note_transfer(id);
 
         let module = &self.program.modules[id].module;
@@ -28,47 +29,55 @@ impl Resolver<'_> {
         }
     }
 
-    /// Enters the symbols that are not entered yet. A selectively searched module may come here again.
+    /// Moves the module's symbols into the table. A selectively searched module may come here again.
     pub(super) fn enter_symbols(&mut self, id: ModuleId) {
         let unit = &mut self.program.modules[id];
-        let (module, table) = (&unit.module, &mut self.program.symbols);
-        let mut used = FxHashSet::default();
+        let mut symbols = std::mem::take(&mut unit.module.symbols);
         if unit.origin.selective {
-            used.extend(
-                module.streams.iter().flat_map(|stream| stream.commands.iter()).filter_map(|c| c.symbol()),
-            );
-        }
-        let mut clashes = Vec::new();
-        for (symbol, entered) in
-            module.symbols.iter().zip(&mut unit.symbols).filter(|(_, entered)| entered.is_none())
-        {
-            let name = match symbol.environment {
-                Some(environment) => Cow::Owned(local_name(module, id, environment, &symbol.name)),
-                None => Cow::Borrowed(symbol.name.as_str()),
+            let commands = unit.module.streams.iter().flat_map(|stream| stream.commands.iter());
+            let used: FxHashSet<&str> = commands.filter_map(|command| command.symbol()).collect();
+            let table = &self.program.symbols;
+            let is_open = |global: &Global| global.is_referenced && global.definition.is_none();
+            let is_taken = |symbol: &Symbol| {
+                symbol.definition.is_none()
+                    || symbol.environment.is_some()
+                    || used.contains(symbol.name.as_str())
+                    || table.find(&symbol.name).is_some_and(|known| is_open(table.get(known)))
             };
-            if unit.origin.selective && symbol.definition.is_some() && !used.contains(symbol.name.as_str()) {
-                let known = table.find(&name).map(|known| table.get(known));
-                if !known.is_some_and(|known| known.is_referenced && known.definition.is_none()) {
-                    continue;
-                }
-            }
-            let global = *entered.insert(table.intern(&name));
-            table.get_mut(global).is_local = symbol.environment.is_some();
-            let Some(definition) = definition_of(symbol, module, id) else {
-                table.refer(global, Owner::Module(id), is_weak(symbol));
-                continue;
-            };
-            table.get_mut(global).is_universal |= symbol.flags.contains(SymbolFlags::UNI);
-            if let Some(formals) = symbol.definition.as_ref().and_then(|d| d.extra.as_ref()?.formals.as_ref())
-            {
-                table.formals.entry(global).or_insert_with(|| formals.clone());
-            }
-            if let Err(first) = table.define(global, definition) {
-                clashes.push((global, first, definition));
-            }
+            (symbols, unit.module.symbols) = symbols.into_iter().partition(is_taken);
         }
-        for (global, first, second) in clashes {
-            self.report_clash(global, first, second);
+        symbols.into_iter().for_each(|symbol| self.enter_symbol(symbol, id));
+    }
+
+    fn enter_symbol(&mut self, symbol: Symbol, id: ModuleId) {
+        let (unit, table) = (&mut self.program.modules[id], &mut self.program.symbols);
+        let global = match symbol.environment {
+            None => table.intern(&symbol.name),
+            Some(environment) => {
+                let local = table.intern(&local_name(&unit.module, id, environment, &symbol.name));
+                table.get_mut(local).is_local = true;
+                local
+            }
+        };
+        let Some(definition) = definition_of(&symbol, &unit.module, id) else {
+            table.refer(global, Owner::Module(id), is_weak(&symbol));
+            unit.references.push((global, is_weak(&symbol)));
+            return;
+        };
+        table.get_mut(global).is_universal |= symbol.flags.contains(SymbolFlags::UNI);
+        if let Some(formals) = symbol.definition.and_then(|definition| definition.extra?.formals) {
+            table.formals.entry(global).or_insert(formals);
+        }
+        self.define(global, definition);
+    }
+
+    fn look_up_pushed(&mut self, id: ModuleId) {
+        let unit = &mut self.program.modules[id];
+        for stream in unit.module.streams.iter().filter(|stream| stream.kind == StreamKind::Text) {
+            unit.pushed.extend(stream.commands.iter().filter_map(|command| match command {
+                Command::PushGlobal(name) => Some(self.program.symbols.intern(name)),
+                _ => None,
+            }));
         }
     }
 
@@ -157,4 +166,8 @@ fn definition_of(symbol: &Symbol, module: &Module, id: ModuleId) -> Option<Defin
         Strength::Strong
     };
     Some(Definition { meaning, mask: definition.mask, strength, owner: Owner::Module(id) })
+}
+
+fn is_weak(symbol: &Symbol) -> bool {
+    symbol.flags.contains(SymbolFlags::WEAK)
 }

@@ -1,9 +1,8 @@
 //! The table of global symbols, and the rule for which of two definitions holds.
 
-use std::rc::Rc;
-
 use rustc_hash::FxHashMap;
-use vms_formats::object::{Formals, Module, Symbol, SymbolFlags};
+use smallvec::SmallVec;
+use vms_formats::object::{Formals, Module};
 
 use super::Place;
 use crate::id::{Id, ImageId, ModuleId, SymbolId, Table};
@@ -11,7 +10,8 @@ use crate::id::{Id, ImageId, ModuleId, SymbolId, Table};
 #[derive(Default)]
 pub(crate) struct Symbols {
     table: Table<SymbolId, Global>,
-    by_name: FxHashMap<Rc<str>, SymbolId>,
+    /// Most keys lie in the table itself, which saves a cache miss for each reference.
+    by_name: FxHashMap<SmallVec<[u8; 24]>, SymbolId>,
     /// The symbols that had no definition when first referred to strongly, in that order. Each library
     /// remembers how far it has read, so that no symbol is looked up twice in it.
     pub(super) wanted: Vec<SymbolId>,
@@ -19,7 +19,7 @@ pub(crate) struct Symbols {
 }
 
 pub(crate) struct Global {
-    pub(crate) name: Rc<str>,
+    pub(crate) name: Box<str>,
     pub(crate) definition: Option<Definition>,
     /// Who made the first strong reference.
     pub(crate) needed_by: Option<Owner>,
@@ -82,7 +82,7 @@ impl Symbols {
     }
 
     pub(crate) fn find(&self, name: &str) -> Option<SymbolId> {
-        self.by_name.get(name).copied()
+        self.by_name.get(name.as_bytes()).copied()
     }
 
     /// Whether there is a strong reference to `name`, and no definition yet.
@@ -93,16 +93,15 @@ impl Symbols {
 
     pub(super) fn intern(&mut self, name: &str) -> SymbolId {
         self.find(name).unwrap_or_else(|| {
-            let name = Rc::<str>::from(name);
             let id = self.table.push(Global {
-                name: Rc::clone(&name),
+                name: name.into(),
                 definition: None,
                 needed_by: None,
                 is_referenced: false,
                 is_universal: false,
                 is_local: false,
             });
-            self.by_name.insert(name, id);
+            self.by_name.insert(SmallVec::from_slice(name.as_bytes()), id);
             id
         })
     }
@@ -128,10 +127,6 @@ impl Symbols {
         }
         Ok(())
     }
-}
-
-pub(super) fn is_weak(symbol: &Symbol) -> bool {
-    symbol.flags.contains(SymbolFlags::WEAK)
 }
 
 /// The name under which a module's local symbol is in the table: `OUTER\INNER\NAME`.
