@@ -166,6 +166,7 @@ pub(super) fn convert(file: &str, bytes: &[u8]) -> Loaded<Module> {
     for index in 0..object.sections.len() {
         converter.relocations(index)?;
     }
+    converter.store_entry_masks()?;
     converter.traceback();
     Ok(converter.module)
 }
@@ -248,12 +249,7 @@ impl Converter<'_> {
             }
             _ => {
                 let psect = self.psect_of(symbol.st_shndx)?;
-                let code = self.object.contents(symbol.st_shndx)?.get(value as usize..).unwrap_or_default();
-                let mask = code
-                    .first_chunk()
-                    .filter(|_| symbol.st_type() == STT_FUNC)
-                    .copied()
-                    .map(u16::from_le_bytes);
+                let mask = self.entry_mask(symbol);
                 if name == "MAIN" && mask.is_some() {
                     self.module.transfer = Some(Transfer { psect, offset: value, weak: true });
                 }
@@ -262,6 +258,35 @@ impl Converter<'_> {
         };
         let weak = if symbol.st_bind() == STB_WEAK { SymbolFlags::WEAK } else { SymbolFlags::empty() };
         self.module.symbols.push(converted.with(weak));
+        Ok(())
+    }
+
+    /// The mask that a function is given. GCC uses R2 to R5 without saving them, and the calling
+    /// standard does not allow that, so its masks are made to save them.
+    fn entry_mask(&self, symbol: &Sym) -> Option<u16> {
+        const R2_TO_R5: u16 = 0x003C;
+        const R6_TO_R11: u16 = 0x0FC0;
+        // The rarely run part of a function is marked as one too, but it is entered by a jump.
+        if symbol.st_type() != STT_FUNC
+            || string_at(self.object.symbol_names, symbol.st_name).contains(".cold")
+        {
+            return None;
+        }
+        let code = self.object.contents(symbol.st_shndx).ok()?.get(symbol.st_value as usize..)?;
+        let mask = u16::from_le_bytes(*code.first_chunk()?);
+        Some(if mask & !R6_TO_R11 == 0 { mask | R2_TO_R5 } else { mask })
+    }
+
+    fn store_entry_masks(&mut self) -> Loaded {
+        for symbol in &self.object.symbols {
+            if let Some(mask) = self.entry_mask(symbol) {
+                let start = Command::PushPsect {
+                    psect: self.psect_of(symbol.st_shndx)?,
+                    offset: symbol.st_value as i32,
+                };
+                self.text().extend([start, Command::SetLocation, Command::Immediate(&mask.to_le_bytes())]);
+            }
+        }
         Ok(())
     }
 

@@ -39,6 +39,18 @@ fn c_calls_the_run_time_library_and_is_called_from_a_main_program() {
 }
 
 #[test]
+fn a_c_function_preserves_the_registers_that_the_standard_says() {
+    let sandbox = samples();
+    let call = "PUSHL #2|PUSHAW W^ITEMS|CALLS #2,G^WEIGH_ALL";
+    let sum = "ADDL2 R2,R0|ADDL2 R3,R0|ADDL2 R4,R0|ADDL2 R5,R0";
+    main_program(
+        &sandbox,
+        &format!("MOVZWL #1000,R2|MOVL R2,R3|MOVL R2,R4|MOVL R2,R5|{call}|{sum}|RET|ITEMS: .WORD 2,1"),
+    );
+    assert_eq!(link_and_run(&sandbox, "main.obj weigh.o"), 4007);
+}
+
+#[test]
 fn the_library_has_the_unsigned_division_that_gcc_calls() {
     let sandbox = Sandbox::new();
     let check = |(a, b): (u32, u32)| {

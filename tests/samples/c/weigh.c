@@ -20,3 +20,6 @@ int weigh_the_items_of_a_table_one_by_one(const short *items, int count)
     tally++;
     return sum;
 }
+
+/* The same, by a name that MACRO-32 can spell. */
+int weigh_all(const short *, int) __attribute__((alias("weigh_the_items_of_a_table_one_by_one")));
