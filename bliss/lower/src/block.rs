@@ -2,6 +2,7 @@
 
 use bliss_front::tree::{Action, Block, ExprId, ExprKind, Initial, Storage, SymbolId, SymbolKind};
 use bliss_ir::{self as ir, Access, Op, Slot, Value, machine};
+use vms_source::Diagnostic;
 
 use crate::debug::{type_of, type_of_bound};
 use crate::place::{Base, Location};
@@ -12,6 +13,9 @@ const MOST_BYTES_BY_STORES: u32 = 24;
 
 /// The most that one string instruction handles, as a whole number of fullwords.
 const STRING_CHUNK: u32 = 0xFFFC;
+
+/// The size of the address space that a VMS process has for its stack.
+const MOST_LOCAL_BYTES: u64 = 1 << 30;
 
 impl Lowering<'_, '_> {
     /// Runs the actions of a block, and then `finish`, which deals with its value.
@@ -72,6 +76,7 @@ impl Lowering<'_, '_> {
         let variable = self.new_variable(symbol, storage == Storage::Formal, None);
         // Programs count on a whole fullword behind a BYTE or WORD local that they pass by address.
         let size = size.max(1).next_multiple_of(4);
+        self.count_local(symbol, size);
         let slot = self.code.new_slot(Slot { parameter, variable, scope: self.lifetime, ..Slot::new(size) });
         let address = self.code.slot_address(slot);
         self.names.insert(symbol, address);
@@ -118,6 +123,15 @@ impl Lowering<'_, '_> {
                 [text.len() as i32, 0, length as i32].map(|n| self.code.constant(n));
             let operands = [text_length, source, zero, length, self.offset(address, start as i32)];
             self.string_instruction(&machine::COPY_PADDED, &operands, []);
+        }
+    }
+
+    fn count_local(&mut self, symbol: SymbolId, size: u32) {
+        let was_within = self.local_bytes <= MOST_LOCAL_BYTES;
+        self.local_bytes += u64::from(size);
+        if was_within && self.local_bytes > MOST_LOCAL_BYTES {
+            let message = format!("the locals of a routine take at most {MOST_LOCAL_BYTES} bytes");
+            self.report(Diagnostic::error("data-size", message).at(self.tree[symbol].span));
         }
     }
 

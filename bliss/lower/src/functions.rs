@@ -60,12 +60,13 @@ impl Lowering<'_, '_> {
                 self.call_library(
                     if call.function == Builtin::Signal { "LIB$SIGNAL" } else { "LIB$STOP" },
                     arguments,
+                    span,
                 )
             }
             Builtin::SetUnwind => {
                 let mut arguments = self.arguments(inputs, span);
                 arguments.resize(2, self.code.constant(0));
-                self.call_library("SYS$UNWIND", arguments)
+                self.call_library("SYS$UNWIND", arguments, span)
             }
             Builtin::Machine(name) => self.machine_function(name, call, span, wanted),
             _ => self.character_function(call, span, wanted),

@@ -4,9 +4,9 @@
 //! order. The IR's table says what the instruction does with each. A small operand is fetched or
 //! stored here, so that no address is really taken and a local can stay in a register.
 
-use bliss_front::tree::{BuiltinCall, ExprId, ExprKind, LinkageId, Order};
+use bliss_front::tree::{BuiltinCall, ExprId, ExprKind, Order};
 use bliss_ir::machine::{self, Extent, MachineOp, Role};
-use bliss_ir::{self as ir, Arguments, BinaryOp, Condition, Op, Output, Register, Slot, Value};
+use bliss_ir::{BinaryOp, Condition, Op, Output, Register, Slot, Value};
 use vms_source::{Diagnostic, Span};
 
 use crate::expression::link_op;
@@ -246,9 +246,13 @@ impl Lowering<'_, '_> {
             Base::Register(first) => first.0,
         };
         let count = if let Extent::Bytes(bytes @ ..=16) = extent { bytes.div_ceil(4) as u8 } else { 1 };
+        if count > 1 && first + count > Register::AP.0 {
+            let message = format!("this operand takes {count} registers, and so runs past R11");
+            self.report(Diagnostic::error("builtin-operands", message).at(self.tree[actual].span));
+            return self.code.constant(0);
+        }
         let slot = self.code.new_slot(Slot::new(u32::from(count) * 4));
-        for register in (first..first + count).map(Register).take_while(|&register| register <= Register::PC)
-        {
+        for register in (first..first + count).map(Register) {
             self.reserve(register);
             let copy = self.code.emit(Op::Slot(slot, i32::from(register.0 - first) * 4));
             let contents = self.code.emit(Op::ReadRegister(register));
@@ -322,20 +326,6 @@ impl Lowering<'_, '_> {
     fn is_fullword_local(&self, address: Value) -> bool {
         let function = &self.code.function;
         matches!(*function.op(address), Op::Slot(slot, _) if function.slots[slot].size == 4)
-    }
-
-    fn call_with_list(&mut self, call: &BuiltinCall, span: Span) -> Value {
-        let (list, callee) = (self.value(call.inputs[0]), self.value(call.inputs[1]));
-        let convention = self.unit.convention(LinkageId::BLISS);
-        self.at(span);
-        let value = self.code.emit(Op::Call(Box::new(ir::Call {
-            callee,
-            convention,
-            arguments: Arguments::List(list),
-        })));
-        let outputs = self.take_outputs(value, &call.outputs, 0..);
-        self.store_outputs(outputs);
-        value
     }
 
     /// Compares from the top. Only the highest longword is signed.

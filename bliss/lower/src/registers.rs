@@ -1,6 +1,6 @@
 //! Variables that are tied to registers, and the rules that keep them safe (manual 10.7 to 10.9, 13.7).
 
-use bliss_front::tree::{Call, ExprKind, LinkageKind, Storage, SymbolId, SymbolKind};
+use bliss_front::tree::{Linkage, LinkageKind, Signature, Storage, SymbolId, SymbolKind};
 use bliss_ir::machine::MachineOp;
 use bliss_ir::{Op, Output, Register, RegisterSet, Value};
 use vms_source::{Diagnostic, Span};
@@ -108,56 +108,54 @@ impl Lowering<'_, '_> {
     }
 
     /// Checks that a call gives the callee its shared registers, and spares the caller's.
-    pub(crate) fn check_call(&mut self, call: &Call, span: Span) {
-        let linkage = &self.tree[call.signature.linkage];
-        let callee = match self.tree[call.target].kind {
-            ExprKind::Name(routine) => self.tree[routine].name.as_str(),
-            _ => "the routine called",
+    pub(crate) fn check_call(&mut self, callee: &str, signature: Signature, span: Span) {
+        let linkage = &self.tree[signature.linkage];
+        self.check_globals_in_scope(callee, linkage, span);
+        if self.pinned.is_empty() && self.linkage().not_used == 0 {
+            return;
+        }
+        let theirs = convention_of(linkage);
+        let mut destroyed = theirs.clobbered() | theirs.inputs.iter().flatten().copied().collect();
+        if !signature.novalue {
+            destroyed.insert(Register(0));
+        }
+        // An unwind cannot restore what a JSB routine has saved, so such a routine must not use these at all.
+        let (at_risk, option) = match linkage.kind {
+            LinkageKind::Jsb => (GENERAL - theirs.unused - theirs.globals, "NOTUSED"),
+            LinkageKind::Call | LinkageKind::Interrupt => (destroyed, "PRESERVE"),
         };
+        let endangered = self.shared_in_scope().filter(|&(_, held)| at_risk.contains(held));
+        let mut faults: Vec<_> = endangered
+            .map(|(symbol, held)| {
+                let what = format!("R{}, the global register {}", held.0, self.tree[symbol].name);
+                if destroyed.contains(held) {
+                    (held, Diagnostic::error("register-conflict", format!("{callee} destroys {what}")))
+                } else {
+                    (held, Diagnostic::warning("register-convention", format!("{callee} may use {what}")))
+                }
+            })
+            .collect();
+        if let Some(register) = (RegisterSet(self.linkage().not_used) & at_risk).iter().next() {
+            let message = format!("{callee} may use R{}, which is NOTUSED in this routine", register.0);
+            faults.push((register, Diagnostic::warning("register-convention", message)));
+        }
+        for (Register(number), fault) in faults {
+            self.report(
+                fault.at(span).help(format!("give {number} as {option} in the linkage {}", linkage.name)),
+            );
+        }
+    }
+
+    fn check_globals_in_scope(&mut self, callee: &str, linkage: &Linkage, span: Span) {
         for (name, number) in &linkage.globals {
-            if !self
-                .shared_in_scope()
-                .any(|(symbol, held)| held.0 == *number && self.tree[symbol].name == *name)
-            {
+            let is_it =
+                |(symbol, held): (SymbolId, Register)| held.0 == *number && self.tree[symbol].name == *name;
+            if !self.shared_in_scope().any(is_it) {
                 let message =
                     format!("{callee} needs the global register {name} in R{number}, which is not in scope");
                 let help = format!("declare GLOBAL REGISTER {name} = {number} or EXTERNAL REGISTER {name}");
                 self.report(Diagnostic::error("missing-global-register", message).at(span).help(help));
             }
-        }
-        let theirs = convention_of(linkage);
-        let mut destroyed = theirs.clobbered() | theirs.inputs.iter().flatten().copied().collect();
-        if !call.signature.novalue {
-            destroyed.insert(Register(0));
-        }
-        let unshared: Vec<_> =
-            self.shared_in_scope().filter(|&(_, held)| !theirs.globals.contains(held)).collect();
-        for (symbol, held) in unshared {
-            let (name, number) = (&self.tree[symbol].name, held.0);
-            let diagnostic = if destroyed.contains(held) {
-                Diagnostic::error(
-                    "register-conflict",
-                    format!("{callee} destroys R{number}, the global register {name}"),
-                )
-            } else if linkage.kind == LinkageKind::Jsb && !theirs.unused.contains(held) {
-                let message =
-                    format!("{callee} is a JSB routine that may use R{number}, the global register {name}");
-                Diagnostic::warning("register-convention", message)
-            } else {
-                continue;
-            };
-            let option = if linkage.kind == LinkageKind::Call { "PRESERVE" } else { "NOTUSED" };
-            self.report(
-                diagnostic
-                    .at(span)
-                    .help(format!("give {number} as GLOBAL or {option} in the linkage {}", linkage.name)),
-            );
-        }
-        let forbidden = RegisterSet(self.linkage().not_used) - theirs.unused - theirs.globals;
-        if let (LinkageKind::Jsb, Some(Register(number))) = (linkage.kind, forbidden.iter().next()) {
-            let message = format!("{callee} may use R{number}, which is NOTUSED in this routine");
-            let help = format!("give {number} as NOTUSED in the linkage {} too", linkage.name);
-            self.report(Diagnostic::warning("register-convention", message).at(span).help(help));
         }
     }
 

@@ -29,6 +29,8 @@ pub(crate) struct Lowering<'a, 'u> {
     /// The temporaries of `%REF`. The first `references_in_use` belong to unfinished statements.
     pub(crate) references: Vec<SlotId>,
     pub(crate) references_in_use: usize,
+    /// The sum of the sizes of the locals so far.
+    pub(crate) local_bytes: u64,
     /// Whether the code so far has assigned to AP, which then no longer points to the arguments.
     pub(crate) moved_argument_pointer: bool,
 }
@@ -57,6 +59,7 @@ impl<'a, 'u> Lowering<'a, 'u> {
             named: RegisterSet::EMPTY,
             references: Vec::new(),
             references_in_use: 0,
+            local_bytes: 0,
             moved_argument_pointer: false,
         };
         lowering.at(declared.span);

@@ -185,7 +185,9 @@ impl FunctionExt for Function {
 /// Tidying sorts a phi's inputs, which keeps a join of thousands of paths cheap.
 fn input_index(inputs: &[(Block, Value)], from: Block) -> usize {
     let sorted = inputs.binary_search_by_key(&from, |input| input.0).ok();
-    sorted.or_else(|| inputs.iter().rposition(|input| input.0 == from)).expect("a phi has an input for each predecessor")
+    sorted
+        .or_else(|| inputs.iter().rposition(|input| input.0 == from))
+        .expect("a phi has an input for each predecessor")
 }
 
 /// The mask of the lowest `size` bits, for a size from 0 to 32.

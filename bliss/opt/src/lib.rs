@@ -33,8 +33,8 @@ use pipeline::Pipeline;
 pub fn optimise(module: &mut Module, goal: Goal) {
     debug_assert_eq!(bliss_ir::verify(module), Ok(()));
     if goal != Goal::Plain {
- memory::pool::run(module);
- }
+        memory::pool::run(module);
+    }
     let mut functions = std::mem::take(&mut module.functions);
     let statics = Statics::new(module);
     let mut context =

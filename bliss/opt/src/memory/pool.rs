@@ -59,7 +59,7 @@ fn rename_in_code(function: &mut Function, first: &Table<SymbolId, SymbolId>) {
     let renamed = |value: Value| match *function.op(value) {
         Op::Symbol(symbol, offset) => function.floating(Op::Symbol(first[symbol], offset)),
         Op::Link(ref expression) => {
- let mut expression = expression.clone();
+            let mut expression = expression.clone();
             rename(&mut expression, &|symbol| first[symbol]);
             function.floating(Op::Link(expression))
         }

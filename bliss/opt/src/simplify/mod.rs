@@ -102,7 +102,8 @@ impl Simplifier<'_> {
 
     /// Brings up to date what this block gives to phis, so that their facts are found.
     fn resolve_phi_inputs(&mut self) {
-        let mut successors: SmallVec<[Block; 2]> = self.function.blocks[self.block].terminator.successors().collect();
+        let mut successors: SmallVec<[Block; 2]> =
+            self.function.blocks[self.block].terminator.successors().collect();
         successors.dedup();
         for next in successors {
             for index in 0..self.function.phis(next).len() {
@@ -161,7 +162,7 @@ impl Simplifier<'_> {
     fn operand(&mut self, value: Value) -> Value {
         let value = self.replacements.resolve(value);
         match self.known_number(value) {
- Some(number) if self.as_const(value).is_none() => self.constant(number),
+            Some(number) if self.as_const(value).is_none() => self.constant(number),
             _ => value,
         }
     }
