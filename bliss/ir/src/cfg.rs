@@ -155,16 +155,20 @@ impl Dominators {
 fn parents_by_rank(cfg: &Cfg) -> Vec<u32> {
     let mut parents = vec![UNREACHED; cfg.order.len()];
     parents[0] = 0;
+    // The last search to pass each block. A block passed is below the answer so far, so no search
+    // goes the same way twice, however many predecessors there are.
+    let mut passed = vec![0; cfg.order.len()];
+    let mut search = 0;
     let mut changed = true;
     while changed {
         changed = false;
         for (rank, &block) in cfg.order.iter().enumerate().skip(1) {
-            // Taking the latest predecessor first keeps the walks short when a long chain of tests
-            // all leave for one block.
-            let ranks = cfg.predecessors(block).iter().rev().map(|&from| cfg.rank(from));
+            search += 1;
+            let ranks = cfg.predecessors(block).iter().map(|&from| cfg.rank(from));
             let parent = ranks.filter(|&from| parents[from as usize] != UNREACHED).reduce(|mut a, mut b| {
-                while a != b {
+                while a != b && passed[b as usize] != search {
                     let later = if a > b { &mut a } else { &mut b };
+                    passed[*later as usize] = search;
                     *later = parents[*later as usize];
                 }
                 a

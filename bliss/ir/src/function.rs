@@ -266,6 +266,13 @@ impl Function {
         for block in self.blocks.values_mut() {
             block.terminator.map_values(|operand| adopt(&mut self.values, operand));
         }
+        if !self.ranges.is_empty() {
+            let mut ranges = Table::filled(self.values.len(), (i32::MIN, i32::MAX));
+            for (&range, number) in self.ranges.values().zip(numbers.values()) {
+                number.iter().for_each(|&number| ranges[number] = range);
+            }
+            self.ranges = ranges;
+        }
         self.floating.retain(|_, value| numbers[*value].inspect(|&number| *value = number).is_some());
     }
 }

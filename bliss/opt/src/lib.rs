@@ -93,7 +93,7 @@ fn inline(functions: &mut [Function], context: &mut Context) {
             inliner.unroll_recursion(&mut functions[index]);
         }
         let mut pipeline = Pipeline::new(&mut functions[index], context);
-        if expanded || !graph.calls[index].is_empty() {
+        if expanded || graph.recursive[index] {
             pipeline.clean();
         }
         if !graph.callers[index].is_empty() {

@@ -16,6 +16,8 @@ use crate::{Context, dead_code, demanded};
 
 /// The scalar passes feed each other, but gain next to nothing after this many rounds.
 const MAX_ROUNDS: usize = 4;
+/// A function with more instructions has too many loops for any one to be worth restructuring.
+const MAX_RESTRUCTURED: usize = 20_000;
 
 /// A function on its way through the passes. Between the steps its graph is tidy.
 pub(crate) struct Pipeline<'a> {
@@ -39,7 +41,7 @@ impl<'a> Pipeline<'a> {
         self.tidy();
         let slots = if self.is_plain() { Slots::Anonymous } else { Slots::All };
         self.pass("promote", |function, _, _| promote::run(function, slots));
-        self.pass("dead code", |function, _, _| dead_code::run(function));
+        self.remove_dead_code();
         self.compact();
         self.clean();
     }
@@ -50,17 +52,22 @@ impl<'a> Pipeline<'a> {
         if self.is_plain() {
             return;
         }
-        let goal = self.context.goal;
         for _ in 0..MAX_ROUNDS {
             self.simplify(Effort::Quick);
-            let mut changed = self.pass("promote", |function, _, _| promote::run(function, Slots::All));
-            changed |= self.pass("loads", loads::run);
-            changed |= self.function.blocks.len() > 2
-                && self.reshape("thread", |function, _, _| thread::run(function, goal));
-            if !changed {
+            if !self.forward() {
                 break;
             }
         }
+    }
+
+    /// Brings values to where they are needed, through memory and through joins. Says whether that
+    /// gives simplification more to do.
+    fn forward(&mut self) -> bool {
+        let goal = self.context.goal;
+        self.pass("promote", |function, _, _| promote::run(function, Slots::All))
+            | self.pass("loads", loads::run)
+            | (self.function.blocks.len() > 2
+                && self.reshape("thread", |function, _, _| thread::run(function, goal)))
     }
 
     pub(crate) fn remove_tail_calls(&mut self) {
@@ -87,63 +94,70 @@ impl<'a> Pipeline<'a> {
         if self.reshape("short circuit", |function, _, _| short_circuit::run(function)) || branched {
             self.clean();
         }
-        if has_cycle(self.function) {
+        let has_loops = has_cycle(self.function);
+        if has_loops {
             self.optimise_loops();
         } else {
-            self.simplify(Effort::Quick);
+            self.clean();
         }
-        self.pass("stores", stores::run);
-        self.pass("dead code", |function, _, _| dead_code::run(function));
+        if self.pass("stores", stores::run) {
+            self.remove_dead_code();
+        }
         if self.pass("demanded bits", |function, _, _| demanded::run(function, goal)) {
-            self.simplify(Effort::Quick);
+            // Bits that nothing needs have changed, so nothing known earlier still holds.
+            self.compact();
+            self.simplify(Effort::Thorough);
         }
         self.reshape("sink", sink::run);
-        if has_cycle(self.function) {
+        if has_loops {
             self.pass("exits", |function, _, _| exits::run(function));
         }
         self.reshape("switch", |function, _, ranges| switch::run(function, goal, ranges));
         self.pass("reload", reload::run);
-        self.pass("dead code", |function, _, _| dead_code::run(function));
-        self.pass("steps", |function, _, _| steps::run(function));
-        self.pass("dead code", |function, _, _| dead_code::run(function));
+        self.remove_dead_code();
+        if self.pass("steps", |function, _, _| steps::run(function)) {
+            self.remove_dead_code();
+        }
         self.tidy();
+        facts::record_ranges(self.function, &self.ranges);
         self.compact();
-        facts::record_ranges(self.function);
     }
 
     fn optimise_loops(&mut self) {
         let goal = self.context.goal;
-        if self.reshape("rotate", |function, _, _| rotate::run(function, goal)) {
+        self.reshape("rotate", |function, _, _| rotate::run(function, goal));
+        self.compact();
+        self.simplify(Effort::Thorough);
+        if self.forward() {
             self.clean();
         }
-        self.simplify(Effort::Thorough);
         if goal == Goal::Size {
-            self.pass("loads", loads::run);
             if self.reshape("idioms", idioms::run) {
                 self.simplify(Effort::Quick);
             }
             return;
         }
         self.reshape("hoist", hoist::run);
-        let mut changed = self.reshape("idioms", idioms::run);
-        changed |= self.reshape("scalars", scalars::run);
+        if self.function.values.len() > MAX_RESTRUCTURED {
+            return;
+        }
+        if self.reshape("idioms", idioms::run) | self.reshape("scalars", scalars::run) {
+            self.pass("promote", |function, _, _| promote::run(function, Slots::All));
+            self.simplify(Effort::Quick);
+        }
         // Flattening a loop can leave the one around it innermost.
         for _ in 0..MAX_ROUNDS {
-            let flattened =
-                self.reshape("flatten", |function, context, _| unroll::run(function, context, Extent::Whole));
-            if std::mem::take(&mut changed) || flattened {
-                self.clean();
-            }
-            if !flattened {
+            if !self.unroll(Extent::Whole) {
                 break;
             }
+            self.clean();
         }
         self.rebuild_addresses();
-        if self.reshape("induction", |function, _, _| induction::run(function)) {
+        if self.reshape("induction", |function, _, ranges| induction::run(function, ranges)) {
             self.simplify(Effort::Quick);
         }
-        if self.reshape("unroll", |function, context, _| unroll::run(function, context, Extent::Partial)) {
-            self.simplify(Effort::Quick);
+        if self.unroll(Extent::Partial) {
+            self.simplify(Effort::Thorough);
             self.rebuild_addresses();
         }
         if self.pass("loads", loads::run) {
@@ -151,20 +165,29 @@ impl<'a> Pipeline<'a> {
         }
     }
 
+    fn unroll(&mut self, extent: Extent) -> bool {
+        self.reshape("unroll", |function, context, ranges| unroll::run(function, context, ranges, extent))
+    }
+
     fn rebuild_addresses(&mut self) {
         self.pass("addresses", |function, _, _| addresses::run(function));
+        self.remove_dead_code();
         self.reshape("hoist", hoist::run);
-        self.pass("dead code", |function, _, _| dead_code::run(function));
-        self.simplify(Effort::Thorough);
+        self.simplify(Effort::Quick);
     }
 
     fn simplify(&mut self, effort: Effort) {
-        self.ranges = simplify::run(self.function, self.context, effort);
-        tidy::run(self.function);
-        self.check("simplify");
-        if self.pass("dead code", |function, _, _| dead_code::run(function)) {
-            self.tidy();
+        self.ranges = simplify::run(self.function, self.context, effort, &self.ranges);
+        dead_code::run(self.function);
+        // A branch that tidying removes may have been the last use of something.
+        if tidy::run(self.function) && dead_code::run(self.function) {
+            tidy::run(self.function);
         }
+        self.check("simplify");
+    }
+
+    fn remove_dead_code(&mut self) {
+        self.pass("dead code", |function, _, _| dead_code::run(function));
     }
 
     fn tidy(&mut self) {

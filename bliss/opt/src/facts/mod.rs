@@ -2,7 +2,8 @@
 //!
 //! [`Facts`] follows a walk of the dominator tree. Entering a block through a branch narrows the facts
 //! of the values tested, and leaving the block's subtree undoes that. Within one walk a loop's phis
-//! are unknown, unless [`Facts::solve_loops`] has first walked to a fixed point.
+//! are unknown, unless [`Facts::solve_loops`] has first walked to a fixed point, or an earlier
+//! walk's findings are recalled.
 
 mod fact;
 
@@ -29,11 +30,11 @@ impl Ranges {
 }
 
 /// Leaves each value's range in the function, for the back end.
-pub(crate) fn record_ranges(function: &mut Function) {
+pub(crate) fn record_ranges(function: &mut Function, earlier: &Ranges) {
     let cfg = Cfg::new(function);
     let dominators = Dominators::new(&cfg);
     let mut facts = Facts::new(function, &cfg, &dominators);
-    facts.solve_loops(function);
+    facts.recall_loops(function, earlier);
     facts.walk(function);
     let bounds = |fact: &Fact| if fact.is_none() { (i32::MIN, i32::MAX) } else { (fact.min, fact.max) };
     function.ranges = facts.finish().0.values().map(bounds).collect();
@@ -96,9 +97,7 @@ impl<'a> Facts<'a> {
     /// back edges bring nothing new, and widens until they do not.
     pub(crate) fn solve_loops(&mut self, function: &Function) {
         const MAX_WALKS: usize = 8;
-        let headers =
-            self.cfg.order().iter().filter(|&&block| self.cfg.is_cyclic(block) && self.is_header(block));
-        let phis: Vec<Value> = headers.flat_map(|&block| function.phis(block)).copied().collect();
+        let phis = self.loop_phis(function);
         if phis.is_empty() {
             return;
         }
@@ -125,6 +124,18 @@ impl<'a> Facts<'a> {
             }
         }
         self.assumed.clear();
+    }
+
+    /// Takes what an earlier walk found of the phis of loops, for the next walk.
+    pub(crate) fn recall_loops(&mut self, function: &Function, earlier: &Ranges) {
+        self.assumed =
+            self.loop_phis(function).into_iter().map(|phi| (phi, earlier.of(function, phi))).collect();
+    }
+
+    fn loop_phis(&self, function: &Function) -> Vec<Value> {
+        let headers =
+            self.cfg.order().iter().filter(|&&block| self.cfg.is_cyclic(block) && self.is_header(block));
+        headers.flat_map(|&block| function.phis(block)).copied().collect()
     }
 
     fn walk(&mut self, function: &Function) {

@@ -12,6 +12,9 @@ const MAX_PATH: usize = 6;
 /// Longer blocks and larger tables are not even looked at.
 const MAX_BLOCK: usize = 48;
 const MAX_TABLE: usize = 512;
+/// Threading through a long series of related tests makes a ladder, on which dominance costs
+/// quadratic time. So only this many threads may do more than follow a constant through one test.
+const MAX_RELATED: u32 = 64;
 
 /// An edge, the blocks that control then must go through, and where it comes out.
 struct Thread {
@@ -57,7 +60,7 @@ fn find(function: &Function, allowance: u32, entering: Entering) -> Vec<Thread> 
     let dominators = Dominators::new(&cfg);
     let facts = Facts::new(function, &cfg, &dominators);
     let mut explorer =
-        Explorer { function, cfg: &cfg, facts, uses: function.use_counts(), allowance, entering };
+        Explorer { function, cfg: &cfg, facts, uses: function.use_counts(), allowance, entering, related: 0 };
     let mut threads = Vec::new();
     let mut tried_from = Table::filled(function.blocks.len(), None);
     for &block in dominators.preorder() {
@@ -85,6 +88,7 @@ struct Explorer<'a> {
     /// How many instructions a thread may add.
     allowance: u32,
     entering: Entering,
+    related: u32,
 }
 
 impl Explorer<'_> {
@@ -114,6 +118,13 @@ impl Explorer<'_> {
             let Some(next) = next.filter(|next| cost <= self.allowance && goes_on(next)) else { break };
             path.push(block);
             if !matches!(terminator, Terminator::Jump(_)) {
+                let brings_constant = inputs.iter().any(|input| function.as_const(input.1).is_some());
+                if self.entering == Entering::Joins && (decided.is_some() || !brings_constant) {
+                    self.related += 1;
+                    if self.related > MAX_RELATED {
+                        break;
+                    }
+                }
                 decided = Some((path.len(), next));
             }
             (previous, block) = (block, next);

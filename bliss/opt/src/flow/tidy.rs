@@ -235,10 +235,10 @@ pub(crate) fn forget_variables(function: &mut Function, mut lost: Vec<(Block, Va
 
 fn renumber(function: &mut Function, cfg: &Cfg) {
     let number = |block| Block(cfg.rank(block));
-    let mut old = std::mem::take(&mut function.blocks);
-    function.blocks = cfg.order().iter().map(|&block| std::mem::take(&mut old[block])).collect();
-    for block in function.blocks.values_mut() {
-        block.terminator.map_successors(number);
+    if !cfg.order().iter().copied().eq(function.blocks.keys()) {
+        let mut old = std::mem::take(&mut function.blocks);
+        function.blocks = cfg.order().iter().map(|&block| std::mem::take(&mut old[block])).collect();
+        function.blocks.values_mut().for_each(|block| block.terminator.map_successors(number));
     }
     for_each_phi(function, |inputs| {
         inputs.iter_mut().for_each(|input| input.0 = number(input.0));

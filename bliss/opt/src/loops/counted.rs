@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::Nest;
 use crate::edit::FunctionExt;
-use crate::facts::{Fact, Facts};
+use crate::facts::{Fact, Facts, Ranges};
 
 /// A phi of the header that grows by a constant in each turn.
 #[derive(Clone, Copy)]
@@ -47,7 +47,7 @@ pub(super) struct Counted {
 }
 
 /// The counted loops of a function, inner ones first.
-pub(super) fn counted_loops(function: &Function, nest: &Nest) -> Vec<Counted> {
+pub(super) fn counted_loops(function: &Function, nest: &Nest, ranges: &Ranges) -> Vec<Counted> {
     let mut found: Vec<Counted> =
         nest.loops.loops.keys().filter_map(|id| recognise(function, nest, id)).collect();
     if found.is_empty() {
@@ -56,7 +56,7 @@ pub(super) fn counted_loops(function: &Function, nest: &Nest) -> Vec<Counted> {
     let by_preheader: FxHashMap<Block, usize> =
         found.iter().enumerate().map(|(index, counted)| (nest.preheader(counted.id), index)).collect();
     let mut facts = Facts::new(function, &nest.cfg, &nest.dominators);
-    facts.solve_loops(function);
+    facts.recall_loops(function, ranges);
     for &block in nest.dominators.preorder() {
         if facts.enter(function, block) {
             facts.define_all(function, block);

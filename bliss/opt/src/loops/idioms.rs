@@ -2,6 +2,7 @@
 
 use bliss_ir::machine::{COPY, COPY_PADDED};
 use bliss_ir::{BinaryOp, Block, Condition, Function, Goal, LoopId, Op, Table, Terminator, Value};
+use rustc_hash::FxHashMap;
 
 use super::Nest;
 use super::counted::{Counted, Induction, counted_loops, inductions};
@@ -41,19 +42,20 @@ pub(crate) fn run(function: &mut Function, context: &Context, ranges: &Ranges) -
         return false;
     }
     let nest = Nest::prepare(function);
-    let aliases = Aliases::new(function, context, ranges, &nest.cfg);
-    let is_simple = |id: LoopId| nest.latch(id) == Some(nest.header(id));
-    if !nest.loops.loops.keys().any(is_simple) {
+    let uses = function.use_counts();
+    let simple = nest.loops.loops.keys().filter(|&id| nest.latch(id) == Some(nest.header(id)));
+    let mut candidates: FxHashMap<LoopId, Vec<Transfer>> =
+        simple.filter_map(|id| Some((id, transfers(function, &nest, &uses, id)?))).collect();
+    if candidates.is_empty() {
         return false;
     }
-    let uses = function.use_counts();
-    let mut plans = Vec::new();
-    for counted in counted_loops(function, &nest).into_iter().filter(|counted| is_simple(counted.id)) {
-        let transfers = transfers(function, &nest, &uses, counted.id);
-        plans.extend(
-            transfers.and_then(|transfers| plan(function, &aliases, context.goal, counted, transfers)),
-        );
-    }
+    let aliases = Aliases::new(function, context, ranges, &nest.cfg);
+    let plans: Vec<Plan> = counted_loops(function, &nest, ranges)
+        .into_iter()
+        .filter_map(|counted| {
+            plan(function, &aliases, context.goal, counted, candidates.remove(&counted.id)?)
+        })
+        .collect();
     let mut duplicator = Duplicator::default();
     plans.iter().for_each(|plan| replace(function, &nest, &mut duplicator, plan));
     duplicator.finish(function)

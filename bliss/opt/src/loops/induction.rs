@@ -9,6 +9,7 @@ use bliss_ir::{BinaryOp, Block, Condition, Function, LoopId, Op, Table, Terminat
 use super::Nest;
 use super::counted::{Counted, Induction, counted_loops, inductions};
 use crate::edit::FunctionExt;
+use crate::facts::Ranges;
 use crate::linear::{Linear, address_of, numeric_uses, set_address};
 
 const MAX_BLOCKS: usize = 200;
@@ -38,11 +39,13 @@ impl Stream {
     }
 }
 
-pub(crate) fn run(function: &mut Function) -> bool {
+pub(crate) fn run(function: &mut Function, ranges: &Ranges) -> bool {
     let nest = Nest::prepare(function);
     let numeric = numeric_uses(function, &nest.cfg);
     let mut counters: Table<LoopId, Option<Counted>> = Table::filled(nest.loops.loops.len(), None);
-    counted_loops(function, &nest).into_iter().for_each(|counted| counters[counted.id] = Some(counted));
+    counted_loops(function, &nest, ranges)
+        .into_iter()
+        .for_each(|counted| counters[counted.id] = Some(counted));
     let mut changed = false;
     for (id, body) in nest.bodies(MAX_BLOCKS).iter() {
         let Some(body) = body else { continue };

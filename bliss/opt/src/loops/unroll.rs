@@ -8,6 +8,7 @@ use super::counted::{Counted, counted_loops, inductions};
 use crate::Context;
 use crate::duplicate::Duplicator;
 use crate::edit::FunctionExt;
+use crate::facts::Ranges;
 use crate::linear::numeric_uses;
 use crate::{cost, frequency};
 
@@ -35,9 +36,9 @@ enum Plan {
     WithRemainder(i64),
 }
 
-pub(crate) fn run(function: &mut Function, context: &Context, extent: Extent) -> bool {
+pub(crate) fn run(function: &mut Function, context: &Context, ranges: &Ranges, extent: Extent) -> bool {
     let nest = Nest::prepare(function);
-    let mut candidates = counted_loops(function, &nest);
+    let mut candidates = counted_loops(function, &nest, ranges);
     candidates.retain(|counted| nest.loops.loops[counted.id].innermost);
     if candidates.is_empty() {
         return false;

@@ -29,12 +29,13 @@ pub(crate) enum Effort {
 }
 
 /// Returns the ranges of the values. The graph then needs tidying.
-pub(crate) fn run(function: &mut Function, context: &Context, effort: Effort) -> Ranges {
+pub(crate) fn run(function: &mut Function, context: &Context, effort: Effort, earlier: &Ranges) -> Ranges {
     let cfg = Cfg::new(function);
     let dominators = Dominators::new(&cfg);
     let mut facts = Facts::new(function, &cfg, &dominators);
-    if effort == Effort::Thorough {
-        facts.solve_loops(function);
+    match effort {
+        Effort::Quick => facts.recall_loops(function, earlier),
+        Effort::Thorough => facts.solve_loops(function),
     }
     let mut simplifier = Simplifier {
         uses: function.use_counts(),
