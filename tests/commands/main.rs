@@ -8,6 +8,7 @@ mod docs;
 mod libr;
 mod link32;
 mod machine_code;
+mod optimiser;
 mod run32;
 mod runtime;
 mod text_forms;
