@@ -28,7 +28,7 @@ fn is_tracked(routine: &Routine, reg: Reg) -> bool {
 pub(super) fn ranges(routine: &Routine) -> (Vec<Ranges>, Vec<bool>) {
     const DEAD: u32 = 0;
     let mut is_abandoned = vec![false; routine.reg_count()];
-let live_out = live_out(routine, &mut is_abandoned);
+    let live_out = live_out(routine, &mut is_abandoned);
     let mut ranges = vec![Ranges::new(); routine.reg_count()];
     let mut add = |reg: Reg, range: Range<u32>| match ranges[reg.index()].last_mut() {
         Some(later) if later.start <= range.end => later.start = range.start,
@@ -103,7 +103,7 @@ fn live_out(routine: &Routine, is_abandoned: &mut [bool]) -> Vec<Vec<Reg>> {
     let mut live_out = vec![Vec::new(); routine.blocks.len()];
     let mut defines = vec![None; routine.blocks.len()];
     let (mut pending, mut reached) = (Vec::new(), Vec::new());
-let mut budget = ALLOWANCE + MAX_AVERAGE_LIVE * routine.blocks.len();
+    let mut budget = ALLOWANCE + MAX_AVERAGE_LIVE * routine.blocks.len();
     for group in events.chunk_by(|first, second| first.0 == second.0) {
         let reg = group[0].0;
         for &(_, block, is_definition) in group {

@@ -16,7 +16,7 @@ pub(super) fn spill(
     let is_spilled = |reg: Reg| {
         let leader = webs.leader(reg).index();
         let web = &webs.webs[leader];
-registers[leader].is_none() && (web.is_abandoned || !web.ranges.is_empty())
+        registers[leader].is_none() && (web.is_abandoned || !web.ranges.is_empty())
     };
     let spilled: Vec<Reg> = (0..routine.reg_count()).map(Reg::new).filter(|&reg| is_spilled(reg)).collect();
     if spilled.is_empty() {

@@ -35,11 +35,18 @@ pub(super) struct Web {
 }
 
 impl Webs {
-    pub(super) fn new(routine: &Routine, ranges: &[Ranges], is_abandoned: &[bool], first_temporary: usize, goal: Goal) -> Webs {
+    pub(super) fn new(
+        routine: &Routine,
+        ranges: &[Ranges],
+        is_abandoned: &[bool],
+        first_temporary: usize,
+        goal: Goal,
+    ) -> Webs {
         let web = |(index, ranges): (usize, &Ranges)| Web {
             ranges: ranges.clone(),
             is_pair: routine.is_pair[index],
-            is_abandoned: is_abandoned[index], is_temporary: index >= first_temporary,
+            is_abandoned: is_abandoned[index],
+            is_temporary: index >= first_temporary,
             ..Web::default()
         };
         let leaders = (0..ranges.len()).map(Reg::new).collect();

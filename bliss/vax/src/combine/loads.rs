@@ -30,7 +30,10 @@ pub(super) fn fold(routine: &mut Routine, goal: Goal) {
             };
             let users = &references.users[load.target.index()];
             let Some(rewritten) = rewrite_users(routine, &predecessors, &load, users, goal) else { continue };
-            for (&(block, at), inst) in users.iter().zip(rewritten) {
+            for (rank, (&(block, at), mut inst)) in users.iter().zip(rewritten).enumerate() {
+                if rank == 0 {
+                    inst.absorb_line(&routine.blocks[id].insts[index]);
+                }
                 routine.blocks[block].insts[at] = inst;
             }
             routine.blocks[id].insts[index].delete();

@@ -62,7 +62,8 @@ fn fold_into(insts: &mut [Inst], user: usize, operand: usize, result: Reg) {
         }
         None => field_test(producer, consumer, insts.get(user + 1), result),
     };
-    let Some((combined, branch)) = combined else { return };
+    let Some((mut combined, branch)) = combined else { return };
+    combined.absorb_line(producer);
     if !between.all(|inst| producer.commutes_with(inst)) {
         return;
     }

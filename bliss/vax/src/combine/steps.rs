@@ -22,39 +22,30 @@ struct Step {
 pub(super) fn fold(routine: &mut Routine) {
     let mut references = References::new(routine);
     for block in &mut routine.blocks {
-        let mut insertions = Vec::new();
         for index in (0..block.insts.len()).rev() {
-            let Some((amount, Operand::Reg(old), Operand::Reg(next))) = block.insts[index].as_step() else {
-                continue;
-            };
-            if !old.is_virtual() || !references.is_single(next) {
-                continue;
-            }
-            let step = Step { index, amount, old, next };
-            if let Some(copy) = increment(block, step).or_else(|| step_at_first_use(block, step)) {
-                references.definitions[next.index()] += 1;
-                insertions.push(copy);
-            } else if !insertions.iter().rev().take(REACH).any(|&(at, _)| at >= index && at <= index + REACH)
+            // An auto-increment can bring another instruction to this index.
+            while let Some((amount, Operand::Reg(old), Operand::Reg(next))) = block.insts[index].as_step()
+                && old.is_virtual()
+                && references.is_single(next)
             {
-                postpone(block, step);
+                let step = Step { index, amount, old, next };
+                if increment(block, step).or_else(|| step_at_first_use(block, step)).is_none() {
+                    postpone(block, step);
+                    break;
+                }
+                references.definitions[next.index()] += 1;
             }
         }
-        insert_all(block, insertions);
     }
-    routine.sweep();
 }
 
-/// Puts each instruction before the one at its index. Of those for one index, the last comes first.
-fn insert_all(block: &mut Block, mut insertions: Vec<(usize, Inst)>) {
-    if insertions.is_empty() {
-        return;
-    }
-    insertions.sort_by_key(|insertion| std::cmp::Reverse(insertion.0));
-    for (index, inst) in std::mem::take(&mut block.insts).into_iter().enumerate() {
-        while let Some((_, inserted)) = insertions.pop_if(|insertion| insertion.0 == index) {
-            block.insts.push(inserted);
-        }
-        block.insts.push(inst);
+impl Step {
+    /// Replaces the addition by a copy, which then moves up to `place` if that is earlier.
+    fn become_copy(self, block: &mut Block, place: usize) {
+        let place = place.min(self.index);
+        let origin = block.insts[place].origin;
+        block.insts[self.index] = Inst::new(Opcode::MOVL, &[self.old.into(), self.next.into()], origin);
+        block.insts[place..=self.index].rotate_right(1);
     }
 }
 
@@ -71,6 +62,11 @@ fn access(inst: &Inst, base: Reg) -> Option<(usize, i32, i32)> {
     })
 }
 
+/// The encoder may read the selector of a very long CASE twice.
+fn is_long_case(block: &Block, index: usize) -> bool {
+    index + 1 == block.insts.len() && block.successors.len() > 2048
+}
+
 fn set_base(operand: &mut Operand, base: Base) {
     if let Operand::Mem(mem) = operand {
         *mem = Mem { base, offset: 0, ..*mem };
@@ -78,8 +74,7 @@ fn set_base(operand: &mut Operand, base: Base) {
 }
 
 /// Turns the last accesses through `old` into auto-increments, if they add up to the amount.
-/// Returns the copy from `old` to `next` that must precede them.
-fn increment(block: &mut Block, step: Step) -> Option<(usize, Inst)> {
+fn increment(block: &mut Block, step: Step) -> Option<()> {
     let end = block.insts.len().min(step.index + REACH);
     let end = (step.index + 1..end).find(|&at| block.insts[at].defines(step.old)).unwrap_or(end);
     let first_use =
@@ -92,8 +87,7 @@ fn increment(block: &mut Block, step: Step) -> Option<(usize, Inst)> {
             continue;
         }
         let (operand, offset, size) = access(inst, step.old)?;
-        let is_long_case = at + 1 == block.insts.len() && block.successors.len() > 2048;
-        if offset != remaining - size || at >= first_use || is_long_case {
+        if offset != remaining - size || at >= first_use || is_long_case(block, at) {
             return None;
         }
         accesses.push((at, operand));
@@ -103,18 +97,12 @@ fn increment(block: &mut Block, step: Step) -> Option<(usize, Inst)> {
     for &(at, operand) in &accesses {
         set_base(&mut block.insts[at].operands[operand], Base::Increment(step.next));
     }
-    let copy = Inst::new(Opcode::MOVL, &[step.old.into(), step.next.into()], block.insts[first].origin);
-    // The copy takes the addition's place where it can, since it is a use of `old` that later searches must see.
-    if step.index < first {
-        block.insts[step.index] = copy;
-        return Some((step.index, deleted(&block.insts[first])));
-    }
-    block.insts[step.index].delete();
-    Some((first, copy))
+    step.become_copy(block, first);
+    Some(())
 }
 
 /// Makes the first use of `next` step it, if that is an access to the item that is stepped over.
-fn step_at_first_use(block: &mut Block, step: Step) -> Option<(usize, Inst)> {
+fn step_at_first_use(block: &mut Block, step: Step) -> Option<()> {
     let end = block.insts.len().min(step.index + REACH);
     let at = (step.index + 1..end).find(|&at| block.insts[at].references(step.next) > 0)?;
     let (operand, offset, size) = access(&block.insts[at], step.next)?;
@@ -123,20 +111,14 @@ fn step_at_first_use(block: &mut Block, step: Step) -> Option<(usize, Inst)> {
         (amount, _) if amount == size && offset == -size => Base::Increment(step.next),
         _ => return None,
     };
-    let is_long_case = at + 1 == block.insts.len() && block.successors.len() > 2048;
-    if is_long_case || block.insts[step.index + 1..=at].iter().any(|inst| inst.references(step.old) > 0) {
+    if is_long_case(block, at)
+        || block.insts[step.index + 1..=at].iter().any(|inst| inst.references(step.old) > 0)
+    {
         return None;
     }
     set_base(&mut block.insts[at].operands[operand], base);
-    block.insts[step.index] =
-        block.insts[step.index].with(Opcode::MOVL, &[step.old.into(), step.next.into()]);
-    Some((step.index, deleted(&block.insts[at])))
-}
-
-fn deleted(like: &Inst) -> Inst {
-    let mut inst = like.clone();
-    inst.delete();
-    inst
+    step.become_copy(block, at);
+    Some(())
 }
 
 /// Moves the addition past the uses of `old` that precede the first use of `next`, and makes later

@@ -1,7 +1,7 @@
 //! Debug information: where each instruction came from, and where variables are.
 //!
-//! Instructions carry an [`Origin`](crate::mir::Origin) whether or not debug information is wanted, and
-//! no pass consults it, so asking for the information cannot change the code.
+//! Instructions carry an [`Origin`](crate::mir::Origin) whether or not debug information is wanted,
+//! so asking for the information cannot change the code.
 
 mod variables;
 
@@ -40,8 +40,8 @@ impl Sites {
         self.starts[block] + index as u32
     }
 
-    pub(crate) fn are_on_one_line(&self, first: u32, second: u32) -> bool {
-        self.positions[first as usize] == self.positions[second as usize]
+    pub(crate) fn position(&self, site: u32) -> Position {
+        self.positions[site as usize]
     }
 
     fn place(&self, site: u32) -> Option<(ir::Block, usize)> {
@@ -91,11 +91,10 @@ impl<'a> Describer<'a> {
 
     /// Notes that an instruction comes next.
     pub(crate) fn note(&mut self, emitter: &mut Emitter, inst: &Inst) {
-        let own = self.sites.positions[inst.origin.site as usize];
-        let position = match own.line {
-            _ if inst.origin.ambiguous => Position::default(),
-            0 => self.current,
-            _ => own,
+        let position = match inst.origin.shown.map(|site| self.sites.position(site)) {
+            None => Position::default(),
+            Some(Position { line: 0, .. }) => self.current,
+            Some(own) => own,
         };
         if position.file == 0 && position.line > 0 && position.line != self.current.line {
             emitter.items.push(Item::Line(position.line));

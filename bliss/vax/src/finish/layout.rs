@@ -68,7 +68,8 @@ fn order_blocks(routine: &Routine, goal: Goal) -> Vec<BlockId> {
             let target = block.successors[index];
             let is_adjacent = placed.get(rank + 1) == Some(&target);
             let closes_loop = target < id
-                && blocks[target].is_conditional() && (0..2).any(|index| graph::leaves_loop(blocks, target, index));
+                && blocks[target].is_conditional()
+                && (0..2).any(|index| graph::leaves_loop(blocks, target, index));
             let value = match goal {
                 Goal::Speed => {
                     block.frequency

@@ -5,7 +5,7 @@
 
 use vax_isa::{Access, Opcode};
 
-use crate::mir::{Block, Inst, Kind, Operand, Reg, RegMask, Routine, graph, registers_in};
+use crate::mir::{Block, Inst, Kind, Operand, Reg, RegMask, Routine, graph, opcodes, registers_in};
 
 #[derive(Clone, Copy, Default)]
 struct Facts {
@@ -88,13 +88,18 @@ impl Facts {
             }
         }
         let (_, defined) = inst.masks();
+        // The encoder needs the base of a CASE as a number.
+        let takes_register = opcodes::CASE.size_of(inst.op).is_none();
         let stepped = inst.operands.iter().filter(|operand| operand.steps()).flat_map(Operand::registers);
         let stepped = stepped.fold(0, |mask, reg| mask | reg.mask());
         for (operand, kind) in inst.operands.iter_mut().zip(inst.op.operands()) {
             let size = kind.data_type.size() as u8;
             match *operand {
                 Operand::Imm(number)
-                    if kind.access == Access::Read && size <= 4 && operand.bytes(size) > 1 =>
+                    if takes_register
+                        && kind.access == Access::Read
+                        && size <= 4
+                        && operand.bytes(size) > 1 =>
                 {
                     let holds = |reg: &Reg| {
                         self.number[reg.index()].map(|own| Operand::sized(own, size))

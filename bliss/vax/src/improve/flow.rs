@@ -87,8 +87,11 @@ pub(super) fn hoist(routine: &mut Routine, goal: Goal) {
         let sides = [block.successors[0], block.successors[1]];
         let is_own = |side: BlockId| predecessors[side].len() == 1 && side > id;
         let test = &block.insts[block.exit_start()..];
-        let may_move =
-            |inst: &Inst| inst.kind == Kind::Plain && test.iter().all(|part| inst.commutes_with(part));
+        let may_move = |inst: &Inst| {
+            inst.kind == Kind::Plain
+                && (goal == Goal::Size || !inst.may_signal())
+                && test.iter().all(|part| inst.commutes_with(part))
+        };
         let [first, second] =
             sides.map(|side| &routine.blocks[side].insts[..routine.blocks[side].exit_start()]);
         let common = first.iter().zip(second).take_while(|(a, b)| a.key() == b.key() && may_move(a)).count();
@@ -124,6 +127,8 @@ pub(super) fn hoist(routine: &mut Routine, goal: Goal) {
         }
         for inst in &mut moved {
             inst.origin = block.insts[at].origin;
+            let may_signal = inst.may_signal();
+            inst.origin.shown.take_if(|_| may_signal);
         }
         block.insts.splice(at..at, moved);
     }

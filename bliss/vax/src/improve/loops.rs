@@ -19,11 +19,10 @@ struct Test {
 }
 
 pub(super) fn close(routine: &mut Routine, goal: Goal) {
-    let predecessors = graph::predecessors(routine);
-    for id in 0..routine.blocks.len() {
+    for (id, predecessors) in graph::predecessors(routine).iter().enumerate() {
         for test in tests(&routine.blocks, id) {
             if close_at_bottom(&mut routine.blocks[id], test, goal)
-                || close_at_top(&mut routine.blocks, id, &predecessors[id], test, goal)
+                || close_at_top(&mut routine.blocks, id, predecessors, test, goal)
             {
                 break;
             }
@@ -63,7 +62,10 @@ fn tests(blocks: &[Block], id: BlockId) -> Vec<Test> {
 fn find_step(insts: &[Inst], end: usize, test: Test) -> Option<(usize, Operand)> {
     let (at, amount) = (end.saturating_sub(REACH)..end).rev().find_map(|at| {
         let inst = &insts[at];
-        let (Opcode::ADDL3, Kind::Plain, &[amount, from, to]) = (inst.op, inst.kind, &inst.operands[..]) else { return None };
+        let (Opcode::ADDL3, Kind::Plain, &[amount, from, to]) = (inst.op, inst.kind, &inst.operands[..])
+        else {
+            return None;
+        };
         let has_known_sign = amount.imm().is_some() || inst.rises && !amount.steps();
         (from == test.index && to == test.index && has_known_sign).then_some((at, amount))
     })?;
@@ -128,11 +130,14 @@ fn close_at_top(blocks: &mut [Block], id: BlockId, predecessors: &[BlockId], tes
     if blocks[id].insts.len() != 2 || entry >= id || latch <= id || !only_jumps(entry) || !only_jumps(latch) {
         return false;
     }
-    let Some((at, Operand::Imm(amount))) = find_step(&blocks[latch].insts, blocks[latch].exit_start(), test) else {
+    let Some((at, Operand::Imm(amount))) = find_step(&blocks[latch].insts, blocks[latch].exit_start(), test)
+    else {
         return false;
     };
     let step = blocks[latch].insts[at].clone();
-    let Some(mut inst) = loop_instruction(blocks[id].exit(), &step, Operand::Imm(amount), test, goal) else { return false };
+    let Some(mut inst) = loop_instruction(blocks[id].exit(), &step, Operand::Imm(amount), test, goal) else {
+        return false;
+    };
     let separate = shortest_bytes(&step) + blocks[id].insts.iter().map(shortest_bytes).sum::<u32>();
 
     let back = Operand::Imm(amount.wrapping_neg());

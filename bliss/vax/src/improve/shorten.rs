@@ -18,7 +18,11 @@ pub(super) fn keeps_flags(inst: &Inst) -> bool {
     let last_size = |inst: &Inst| inst.operand_size(inst.operands.len() - 1);
     let is_bitwise =
         matches!(opcodes::arithmetic(inst.op), Some((opcodes::BIS | opcodes::BIC | opcodes::XOR, _)));
-    !is_bitwise || shorten(inst, true).is_none_or(|short| last_size(&short) == last_size(inst))
+    !is_bitwise
+        || [false, true]
+            .into_iter()
+            .filter_map(|small| shorten(inst, small))
+            .all(|short| last_size(&short) == last_size(inst))
 }
 
 /// A better spelling, if there is one. With `small`, it may be a slower one.

@@ -65,8 +65,7 @@ fn share(routine: &mut Routine, mut group: Vec<BlockId>, goal: Goal) -> Option<V
         let start = block.insts.len() - length;
         for (kept, own) in shared.insts.iter_mut().zip(&block.insts[start..]) {
             // Of an instruction that can fault or call, a traceback must not name the wrong line.
-            kept.origin.ambiguous |=
-                own.origin.ambiguous || own.may_signal() && own.origin.site != kept.origin.site;
+            kept.origin.shown.take_if(|&mut site| own.may_signal() && own.origin.shown != Some(site));
             kept.origin.displaced = true;
         }
         let jump = Inst::new(Opcode::BRB, &[], block.insts[start].origin);
@@ -89,6 +88,6 @@ fn matches_at(block: &Block, model: &Block, distance: usize, goal: Goal) -> bool
     else {
         return false;
     };
-    // A shared call has no one line, so only the smallest code has any.
-    own.key() == other.key() && own.kind != Kind::Chained && (goal == Goal::Size || !own.is_call())
+    // A shared instruction has no line for a traceback to show, which only the smallest code is worth.
+    own.key() == other.key() && own.kind != Kind::Chained && (goal == Goal::Size || !own.may_signal())
 }

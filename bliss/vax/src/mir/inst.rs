@@ -43,13 +43,14 @@ pub(crate) enum Kind {
     Deleted,
 }
 
-/// What debug information needs to know of an instruction. No decision depends on it.
-#[derive(Clone, Copy, Debug, Default)]
+/// What debug information needs to know of an instruction. It is kept whether or not that is wanted.
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Origin {
     /// An index into the routine's [`Sites`](crate::debug::Sites); 0 is the prologue.
     pub site: u32,
-    /// The instruction stands for several source lines.
-    pub ambiguous: bool,
+    /// The site whose line is shown, which is that of the part that may fault. `None` if the
+    /// instruction stands for several lines.
+    pub shown: Option<u32>,
     /// Registers may not hold what the site and the point imply.
     pub displaced: bool,
     /// Its number when registers were allocated.
@@ -66,6 +67,18 @@ pub(crate) enum Role {
     Def,
 }
 
+impl Origin {
+    pub(crate) fn at(site: u32) -> Origin {
+        Origin { site, shown: Some(site), displaced: false, point: 0, live: 0, stack: 0 }
+    }
+}
+
+impl Default for Origin {
+    fn default() -> Origin {
+        Origin::at(0)
+    }
+}
+
 impl Inst {
     pub(crate) fn new(op: Opcode, operands: &[Operand], origin: Origin) -> Inst {
         let operands = SmallVec::from_slice(operands);
@@ -75,6 +88,13 @@ impl Inst {
     /// Another instruction in this one's place.
     pub(crate) fn with(&self, op: Opcode, operands: &[Operand]) -> Inst {
         Inst { op, operands: SmallVec::from_slice(operands), rises: false, ..*self }
+    }
+
+    /// Notes that `part` has become part of this instruction, so that a traceback names its line.
+    pub(crate) fn absorb_line(&mut self, part: &Inst) {
+        if part.may_signal() {
+            self.origin.shown = part.origin.shown;
+        }
     }
 
     pub(crate) fn delete(&mut self) {

@@ -185,7 +185,9 @@ impl Selector<'_, '_> {
     /// A number of low bits beyond which the value is known to be zero.
     pub(super) fn significant_bits(&self, value: Value) -> u32 {
         match self.function.range(value) {
-            (0.., most) => (32 - most.leading_zeros()).min(self.significant_bits_within(value, MAX_SEARCH_DEPTH)),
+            (0.., most) => {
+                (32 - most.leading_zeros()).min(self.significant_bits_within(value, MAX_SEARCH_DEPTH))
+            }
             _ => self.significant_bits_within(value, MAX_SEARCH_DEPTH),
         }
     }

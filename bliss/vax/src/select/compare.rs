@@ -103,7 +103,7 @@ impl Selector<'_, '_> {
             _ => false,
         };
         // The loop instructions compare longwords.
-if !gains(left) && !gains(right) || self.is_counter(left) {
+        if !gains(left) && !gains(right) || self.is_counter(left) {
             return (4, condition);
         }
         let unsigned = bytes_for(self.significant_bits(left).max(self.significant_bits(right)));

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use vax_isa::Opcode;
 
 use super::{Piece, Selector, register_of};
-use crate::mir::{Inst, Kind, Mem, Operand, Reg, opcodes};
+use crate::mir::{Inst, Kind, Mem, Operand, Origin, Reg, opcodes};
 
 const CARRY: i32 = 1;
 const OVERFLOW: i32 = 2;
@@ -252,7 +252,7 @@ impl Selector<'_, '_> {
     pub(super) fn select_fused(&mut self, fused: &Fused) -> bool {
         let body = &self.function.blocks[self.block].body;
         let Op::Machine(op, inputs) = self.op(body[fused.index]) else { unreachable!("it was matched") };
-        self.origin.site = self.sites.of(self.block, fused.index);
+        self.origin = Origin::at(self.sites.of(self.block, fused.index));
         let inst = self.machine_inst(op, inputs, &body[fused.index + 1..], fused.store);
         let taken_if_set = fused.output != Output::Bit || branches_if_set(inst.op);
         self.pieces.push(Piece::Inst(inst));

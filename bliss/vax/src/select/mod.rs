@@ -83,7 +83,7 @@ pub(crate) fn select(
         first_needed: Table::filled(function.values.len(), None),
         routine,
         block: Function::ENTRY,
-edge_target: None,
+        edge_target: None,
         origin: Origin::default(),
         pieces: Vec::new(),
     };
@@ -131,11 +131,11 @@ impl<'a> Selector<'a, '_> {
     fn select_block(&mut self, block: ir::Block) {
         let body = &self.function.blocks[block].body;
         self.block = block;
-        self.origin = Origin { site: self.sites.of(block, body.len()), ..Origin::default() };
+        self.origin = Origin::at(self.sites.of(block, body.len()));
         let (successors, remaining) = self.select_exit();
         let mut reversed: Vec<Piece> = self.pieces.drain(..).rev().collect();
         for index in (0..remaining).rev() {
-            self.origin = Origin { site: self.sites.of(block, index), ..Origin::default() };
+            self.origin = Origin::at(self.sites.of(block, index));
             self.select_instruction(body[index], &body[index + 1..]);
             reversed.extend(self.pieces.drain(..).rev());
         }
@@ -268,7 +268,7 @@ impl<'a> Selector<'a, '_> {
         for group in loads.chunk_by(|first, second| first.0 == second.0) {
             let block = group[0].0;
             let site = if block == Function::ENTRY { 0 } else { self.sites.of(block, 0) };
-            let origin = Origin { site, ..Origin::default() };
+            let origin = Origin::at(site);
             let insts = group.iter().map(|&(_, op, source, target)| Inst::new(op, &[source, target], origin));
             self.routine.blocks[block.0 as usize].insts.splice(0..0, insts);
         }

@@ -20,7 +20,8 @@ impl Selector<'_, '_> {
     pub(super) fn stepped_outside_loop(&self, value: Value) -> Option<(Value, i32)> {
         let (next, step) = self.step_of(value)?;
         let own_loop = self.loops.of(self.homes[value]?)?;
-        (!self.loops.contains(own_loop, self.edge_target.unwrap_or(self.block))).then_some((next, step.wrapping_neg()))
+        (!self.loops.contains(own_loop, self.edge_target.unwrap_or(self.block)))
+            .then_some((next, step.wrapping_neg()))
     }
 
     /// Whether a value is a loop variable with a constant step, before or after the step.
@@ -35,7 +36,9 @@ impl Selector<'_, '_> {
             Op::Phi(inputs) if inputs.len() <= MAX_INPUTS => &inputs[..],
             _ => &[],
         };
-        inputs.iter().filter_map(move |&(_, next)| Some((next, self.constant_term(next).filter(|term| term.0 == phi)?.1)))
+        inputs.iter().filter_map(move |&(_, next)| {
+            Some((next, self.constant_term(next).filter(|term| term.0 == phi)?.1))
+        })
     }
 
     /// The next value of a loop's phi, and the step, if that has been computed by now.

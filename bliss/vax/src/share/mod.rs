@@ -115,9 +115,9 @@ fn call(label: SymbolId, sequence: &[Element], shape: Shape, sites: &Sites) -> I
         sequence.iter().map(|element| &element.inst).filter(|inst| inst.may_signal()).map(|inst| inst.origin);
     let origin = match risky.next() {
         Some(first) => {
-            let ambiguous = first.ambiguous
-                || risky.any(|other| other.ambiguous || !sites.are_on_one_line(first.site, other.site));
-            Origin { ambiguous, displaced: true, ..first }
+            let line = |origin: Origin| origin.shown.map(|site| sites.position(site));
+            let shown = first.shown.filter(|_| risky.all(|other| line(other) == line(first)));
+            Origin { shown, displaced: true, ..first }
         }
         None => sequence[0].inst.origin,
     };
