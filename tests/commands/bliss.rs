@@ -223,3 +223,12 @@ fn keeps_the_conventions_of_vms_objects() {
         assert!(!dump.stdout.contains(absent), "{absent} in {dump}");
     }
 }
+
+#[test]
+fn every_warning_is_documented() {
+    let page =
+        |name| std::fs::read_to_string(test_support::project_root().join("docs").join(name)).expect("a page");
+    let text = page("warnings.md") + &page("messages.md");
+    let missing: Vec<_> = bliss_driver::warnings().into_iter().filter(|id| !text.contains(id)).collect();
+    assert_eq!(missing, [""; 0]);
+}

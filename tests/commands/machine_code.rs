@@ -14,7 +14,8 @@ fn code(level: &str, declarations: &str) -> String {
     sandbox.write("m.bli", format!("{PRELUDE}\n{declarations}\nEND ELUDOM\n"));
     sandbox.run(&format!("bliss -w -S {level} m.bli -o m.mar")).succeeds();
     let text = sandbox.read_text("m.mar");
-    let instructions = text.lines().filter_map(|line| line.strip_prefix('\t')).filter(|line| !line.starts_with(['.', ';']));
+    let instructions =
+        text.lines().filter_map(|line| line.strip_prefix('\t')).filter(|line| !line.starts_with(['.', ';']));
     let plain = instructions.map(|line| {
         let line = line.replace(", ", ",").replace('\t', " ");
         line.split_once("L.").map_or(line.clone(), |(start, _)| format!("{start}L"))
@@ -75,7 +76,10 @@ fn a_failing_status_stays_in_r0() {
 
 #[test]
 fn condition_codes_are_reused() {
-    small_code_has("(p : record) = (LOCAL q; q = .p [4, 0, 32, 0]; IF .q EQL 0 THEN f () ELSE .q)", "MOVL 4(R0),R0; BNEQ L");
+    small_code_has(
+        "(p : record) = (LOCAL q; q = .p [4, 0, 32, 0]; IF .q EQL 0 THEN f () ELSE .q)",
+        "MOVL 4(R0),R0; BNEQ L",
+    );
 }
 
 #[test]
@@ -108,8 +112,11 @@ fn a_private_routine_becomes_a_subroutine() {
 fn a_routine_over_64_kb_with_distant_case_arms_runs() {
     const ARMS: i32 = 5;
     const STEPS: i32 = 1500;
-    let mut source = format!("MODULE big (MAIN = main) = BEGIN OWN x : VOLATILE;
-        ROUTINE main = BEGIN INCR i FROM 0 TO {ARMS} DO CASE .i FROM 0 TO {} OF SET\n", ARMS - 1);
+    let mut source = format!(
+        "MODULE big (MAIN = main) = BEGIN OWN x : VOLATILE;
+        ROUTINE main = BEGIN INCR i FROM 0 TO {ARMS} DO CASE .i FROM 0 TO {} OF SET\n",
+        ARMS - 1
+    );
     let mut expected = 0_i32;
     for arm in 0..ARMS {
         writeln!(source, "[{arm}] : BEGIN").unwrap();
@@ -127,6 +134,10 @@ fn a_routine_over_64_kb_with_distant_case_arms_runs() {
         sandbox.run(&format!("bliss {level} big.bli")).succeeds();
         sandbox.run("link32 big.obj -o big.exe").succeeds();
         assert!(level == "-Os" || sandbox.read("big.exe").len() > 0x10000);
-        assert_eq!(sandbox.run("run32 --status big.exe").reported("status"), i64::from(expected ^ 5), "{level}");
+        assert_eq!(
+            sandbox.run("run32 --status big.exe").reported("status"),
+            i64::from(expected ^ 5),
+            "{level}"
+        );
     }
 }

@@ -32,7 +32,7 @@ pub fn check(module: &Module, diagnostics: &mut Diagnostics) {
     let uses = roles::collect(module);
     let evidence = evidence::Evidence::gather(module, &uses);
     let mut found = Vec::new();
-    for used in &uses {
+    for used in uses.iter().filter(|used| evidence.routine(used.routine).switches.errs) {
         let warnings = [
             no_value::check(module, used),
             missing_dot::check(module, &evidence, used),

@@ -18,7 +18,7 @@ pub(crate) fn check(module: &Module, found: &mut Vec<Diagnostic>) {
         choices: 0,
         found,
     };
-    for routine in &module.routines {
+    for routine in module.routines.iter().filter(|routine| routine.switches.errs) {
         walk.visit(routine.body);
         walk.newly_set.clear();
     }

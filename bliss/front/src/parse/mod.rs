@@ -154,7 +154,7 @@ impl<'a> Parser<'a> {
         self.errors += u32::from(is_error);
         if !self.stopped
             && !self.quiet
-            && if is_error { self.is_news(&diagnostic) } else { self.switches.errs }
+            && if is_error { self.is_news(&diagnostic) } else { self.switches.code_switches.errs }
         {
             self.context.report(diagnostic);
         }

@@ -11,7 +11,6 @@ use crate::tree::{AddressingMode, CodeSwitches, LinkageId, ListOptions, ListingE
 /// What SWITCHES and PSECT set until the end of their block.
 #[derive(Clone)]
 pub(crate) struct Switches {
-    pub(super) errs: bool,
     unames: bool,
     pub(super) code_switches: CodeSwitches,
     /// These two are `None` until set, so that a library can leave them to its user.
@@ -30,9 +29,8 @@ pub(crate) struct Switches {
 impl Default for Switches {
     fn default() -> Self {
         Self {
-            errs: true,
             unames: false,
-            code_switches: CodeSwitches { optimize: true, safe: true, zip: false },
+            code_switches: CodeSwitches { errs: true, optimize: true, safe: true, zip: false },
             external: None,
             linkage: None,
             nonexternal: AddressingMode::WordRelative,
@@ -203,7 +201,7 @@ impl Parser<'_> {
 
     fn toggle(&mut self, toggle: Toggle) -> &mut bool {
         match toggle {
-            Toggle::Errs => &mut self.switches.errs,
+            Toggle::Errs => &mut self.switches.code_switches.errs,
             Toggle::Optimize => &mut self.switches.code_switches.optimize,
             Toggle::Safe => &mut self.switches.code_switches.safe,
             Toggle::Unames => &mut self.switches.unames,

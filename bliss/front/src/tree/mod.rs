@@ -119,9 +119,11 @@ pub struct Enable {
     pub span: Span,
 }
 
-/// The on-off switches that bear on code (manual 18.2).
+/// The on-off switches that bear on a routine (manual 18.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct CodeSwitches {
+    /// False under NOERRS, which silences warnings.
+    pub errs: bool,
     pub optimize: bool,
     pub safe: bool,
     pub zip: bool,
