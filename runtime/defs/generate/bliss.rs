@@ -62,7 +62,7 @@ fn service(service: &Service) -> String {
     match &service.form {
         Form::Plain | Form::Host => String::new(),
         Form::Keywords(parameters) if parameters.is_empty() => {
-            format!("\nMACRO ${name} =\n{}", call(""))
+            format!("\nKEYWORDMACRO ${name} =\n{}", call(""))
         }
         Form::Keywords(parameters) => {
             let formals = join(parameters, |p| formal(p.name, p.default));

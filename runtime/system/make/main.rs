@@ -50,7 +50,6 @@ fn build() -> Result<Files> {
     let service_addresses = tools.translate(&generated(&[("VECTOR", sources::VECTOR_MAR)]))?;
     let messages = tools.translate(&generated(&[("MESSAGES", sources::MESSAGES_MAR)]))?;
     let exec = [tools.translate(&read_sources("exec")?)?, messages].concat();
-    let exec = [exec.clone(), tools.stand_ins(&exec)?].concat();
     let bare = tools.translate(&read_sources("bare")?)?;
     let librtl = tools.translate(&read_sources("librtl")?)?;
 
@@ -73,10 +72,7 @@ fn define(tools: &mut Tools) -> Result<()> {
         [("STARLET", sources::STARLET_REQ), ("LIB", sources::LIB_REQ), ("TPAMAC", sources::TPAMAC_REQ)];
     for (name, text) in bliss {
         tools.add(&format!("{name}.REQ"), text.into());
-        match tools.precompile(&format!("SYS$LIBRARY:{name}.REQ")) {
-            Ok(library) => tools.add(&format!("{name}.L32"), library),
-            Err(error) => tools::warn(&*error),
-        }
+        tools.add(&format!("{name}.L32"), tools.precompile(&format!("SYS$LIBRARY:{name}.REQ"))?);
     }
     let structured =
         String::from_utf8(read_sources("macros")?.into_iter().flat_map(|(_, text)| text).collect())?;

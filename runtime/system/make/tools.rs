@@ -34,10 +34,6 @@ impl Object {
     }
 }
 
-pub(crate) fn warn(error: &dyn std::error::Error) {
-    error.to_string().lines().take(14).for_each(|line| println!("cargo::warning={line}"));
-}
-
 impl Tools {
     pub(crate) fn add(&mut self, name: &str, bytes: Vec<u8>) {
         self.made.push((name.to_owned().leak(), bytes.leak()));
@@ -80,30 +76,7 @@ impl Tools {
                 }
             })?)
         };
-        let mut objects = Vec::new();
-        for source in sources {
-            match std::panic::catch_unwind(|| translate(source)) {
-                Ok(Ok(object)) => objects.push(object),
-                Ok(Err(error)) if source.0.ends_with(".mar") => return Err(error),
-                Ok(Err(error)) if self.made.iter().any(|file| file.0 == "STARLET.L32") => warn(&*error),
-                Ok(Err(_)) => {}
-                Err(_) => println!("cargo::warning=the compiler panicked on {}", source.0),
-            }
-        }
-        Ok(objects)
-    }
-
-    /// Routines that fail, for the services that the compiler cannot build yet.
-    pub(crate) fn stand_ins(&self, exec: &[Object]) -> Result<Vec<Object>> {
-        let mut text = String::from("\t.TITLE EXE$$ABSENT\n\t.PSECT __LIB$CODE,PIC,SHR,EXE,NOWRT,LONG\n");
-        for name in ["FAO", "FAOL", "GETMSG", "PUTMSG", "ASCTIM", "BINTIM", "NUMTIM"] {
-            let name = format!("EXE${name}");
-            if !exec.iter().flat_map(|o| &o.module.symbols).any(|s| s.name == name && s.definition.is_some())
-            {
-                text += &format!("\t.ENTRY {name},0\n\tMOVL #SS$_UNSUPPORTED,R0\n\tRET\n");
-            }
-        }
-        self.translate(&vec![("absent.mar".into(), (text + "\t.END\n").into())])
+        sources.iter().map(translate).collect()
     }
 
     pub(crate) fn link_shareable(
@@ -121,7 +94,6 @@ impl Tools {
             debug: DebugInfo::Traceback,
             name: Some(name.to_owned()),
             no_system_libraries: true,
-            keep_going: true,
             ..Default::default()
         };
         self.run(|context| link32::link(context, &inputs, &options).image)
