@@ -41,16 +41,28 @@ impl Format {
         self.bits() - self.exponent_bits()
     }
 
+    /// The bits that a value takes when it is aligned at the top.
+    const fn mask(self) -> u128 {
+        match self {
+            Self::F => !0 << 96,
+            Self::D | Self::G => !0 << 64,
+            Self::H => !0,
+        }
+    }
+
     const fn bias(self) -> i32 {
         1 << (self.exponent_bits() - 1)
     }
+}
 
-    /// Reverses the order of the 16-bit words: memory has the most significant one first.
-    fn swap_words(self, bits: u128) -> u128 {
-        const LOW_BYTES: u128 = u128::MAX / 0xFFFF * 0xFF;
-        let reversed = bits.swap_bytes() >> (128 - self.bits());
-        (reversed & LOW_BYTES) << 8 | (reversed >> 8) & LOW_BYTES
-    }
+/// Reverses the order of the eight 16-bit words: memory has the most significant one first.
+#[inline]
+fn swap_words(bits: u128) -> u128 {
+        let reversed = |half: u64| {
+            let swapped = half.rotate_left(32);
+            (swapped & 0x0000_FFFF_0000_FFFF) << 16 | (swapped >> 16) & 0x0000_FFFF_0000_FFFF
+        };
+        u128::from(reversed(bits as u64)) << 64 | u128::from(reversed((bits >> 64) as u64))
 }
 
 /// A number that its format can hold exactly.
@@ -69,6 +81,7 @@ pub(crate) struct Exact {
 }
 
 impl Exact {
+    #[inline]
     pub(crate) fn normalized(negative: bool, exponent: i32, fraction: u128) -> Self {
         if fraction == 0 {
             return Self::default();
@@ -77,6 +90,7 @@ impl Exact {
         Self { negative, exponent: exponent - shift as i32, fraction: fraction << shift }
     }
 
+    #[inline]
     pub(crate) fn round(self, format: Format) -> Result<Float, FloatError> {
         if self.fraction == 0 {
             return Ok(Float::zero(format));
@@ -103,10 +117,11 @@ impl Float {
 
     /// Reads the value whose bytes in memory, taken as a little-endian integer, are `bits`.
     /// A reserved operand gives `None`.
+    #[inline]
     pub fn from_bits(format: Format, bits: u128) -> Option<Self> {
-        let aligned = format.swap_words(bits) << (128 - format.bits());
+        let aligned = swap_words(bits) & format.mask();
         let negative = aligned >> 127 == 1;
-        let biased = (aligned << 1 >> (128 - format.exponent_bits())) as i32;
+        let biased = ((aligned >> 112) as i32 & 0x7FFF) >> (15 - format.exponent_bits());
         if biased == 0 {
             return (!negative).then(|| Self::zero(format));
         }
@@ -115,16 +130,15 @@ impl Float {
     }
 
     /// The bytes in memory, as a little-endian integer.
+    #[inline]
     pub fn to_bits(self) -> u128 {
         if self.is_zero() {
             return 0;
         }
         let Self { format, exact } = self;
-        let biased = (exact.exponent + format.bias()) as u128;
-        let aligned = u128::from(exact.negative) << 127
-            | biased << (127 - format.exponent_bits())
-            | exact.fraction << 1 >> (format.exponent_bits() + 1);
-        format.swap_words(aligned >> (128 - format.bits()))
+        let biased = (exact.exponent + format.bias()) as u16;
+        let head = u16::from(exact.negative) << 15 | biased << (15 - format.exponent_bits());
+        swap_words(u128::from(head) << 112 | (exact.fraction & u128::MAX >> 1) >> format.exponent_bits())
     }
 
     /// The bytes in memory.

@@ -201,7 +201,7 @@ impl Machine {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn load_byte(&mut self, address: u32) -> Flow<u8> {
         Ok(self.load::<1>(address)? as u8)
     }
@@ -250,6 +250,9 @@ impl Machine {
 
     /// Faults now if a later store would, so that an instruction makes all of its stores or none.
     pub(crate) fn check_write(&mut self, address: u32, length: usize) -> Flow {
+        if self.memory.quick_slice_mut(address, length).is_some() {
+            return Ok(());
+        }
         self.memory.check_write(address, length).map_err(|violation| self.violate(violation))
     }
 

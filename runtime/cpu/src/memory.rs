@@ -184,6 +184,12 @@ impl Memory {
         self.frames.get(start..start + length)
     }
 
+    /// As many of the bytes as lie in the first page, if reading them needs no further thought.
+    #[inline(always)]
+    pub(crate) fn quick_prefix(&self, address: u32, length: u32) -> Option<&[u8]> {
+        self.quick_slice(address, length.min(PAGE_SIZE - (address & OFFSET)) as usize)
+    }
+
     /// The bytes, if they lie in one page and writing them needs no further thought.
     #[inline(always)]
     pub(crate) fn quick_slice_mut(&mut self, address: u32, length: usize) -> Option<&mut [u8]> {

@@ -199,17 +199,20 @@ impl Machine {
         Ok(place)
     }
 
-    /// Reads up to 16 bytes, extended with zeros.
+    /// Reads a value into the low `size` bytes.
     #[inline(never)]
     pub(crate) fn read_sized(&mut self, operand: &Operand, size: usize) -> Flow<u128> {
         let place = self.place::<false>(operand)?;
         let constant = if operand.direct { operand.offset } else { 0 };
-        Ok((self.get_sized(place, size)? | u128::from(constant)) & u128::MAX >> (128 - 8 * size))
+        Ok(self.get_sized(place, size)? | u128::from(constant))
     }
 
-    /// Gets a value of 4, 8 or 16 bytes.
+    /// Gets a value in the low `size` bytes.
     pub(crate) fn get_sized(&mut self, place: Place, size: usize) -> Flow<u128> {
         match place {
+            Place::Register(_) if size <= 8 => Ok(u128::from(self.get::<8>(place)? as u64)),
+            Place::Memory(address) if size == 4 => Ok(u128::from(self.load::<4>(address)? as u32)),
+            Place::Memory(address) if size == 8 => Ok(u128::from(self.load::<8>(address)? as u64)),
             Place::Register(first) => {
                 let parts = &self.registers[usize::from(first)..][..size.div_ceil(4)];
                 Ok(parts.iter().rev().fold(0, |value, &part| value << 32 | u128::from(part)))
@@ -224,6 +227,7 @@ impl Machine {
             (_, 1) => self.put::<1>(place, value as i64),
             (_, 2) => self.put::<2>(place, value as i64),
             (_, 4) => self.put::<4>(place, value as i64),
+            (_, 8) => self.put::<8>(place, value as i64),
             (Place::Register(first), _) => {
                 for part in 0..size / 4 {
                     self.registers[usize::from(first) + part] = (value >> (32 * part)) as u32;

@@ -1,6 +1,6 @@
 //! An instruction made ready to execute.
 
-use vax_isa::{Access, DecodeError, MAX_INSTRUCTION_BYTES, Opcode, decode};
+use vax_isa::{Access, DataType, DecodeError, MAX_INSTRUCTION_BYTES, Opcode, decode};
 
 use crate::machine::{Exit, Flow, Machine};
 use crate::operand::Operand;
@@ -22,6 +22,8 @@ pub(crate) struct Operation {
     /// Where `target` is in the cache.
     pub(crate) link: u32,
     pub(crate) opcode: Opcode,
+    /// The type of each operand.
+    pub(crate) types: [DataType; 6],
 }
 
 impl Operation {
@@ -55,6 +57,7 @@ impl Operation {
                 operation.target = operand.offset;
             }
             operation.operands[index] = operand;
+operation.types[index] = kind.data_type;
         }
         operation.run = instructions::handler(&operation);
         Ok(operation)
@@ -70,6 +73,7 @@ impl Operation {
             target: address,
             link: UNLINKED,
             opcode: Opcode::NOP,
+types: [DataType::Byte; 6],
         }
     }
 

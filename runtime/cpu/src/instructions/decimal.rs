@@ -45,7 +45,13 @@ impl Decimal {
 
     /// The low `length` digits in ASCII.
     pub(super) fn text(self, length: u32) -> Vec<u8> {
-        format!("{:040}", self.magnitude).as_bytes()[40 - length as usize..].to_vec()
+        let mut text = vec![b'0'; length as usize];
+        let mut rest = self.magnitude;
+        for digit in text.iter_mut().rev() {
+            *digit += (rest % 10) as u8;
+            rest /= 10;
+        }
+        text
     }
 }
 

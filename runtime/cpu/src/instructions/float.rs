@@ -1,7 +1,6 @@
 //! Floating point. The table gives each operand's format, so one function serves F, D, G and H.
 
 use vax_float::{Float, FloatError, Format};
-use vax_isa::DataType;
 
 use super::control::branch_if;
 use crate::machine::{FLOATING_UNDERFLOW, Flow, Machine};
@@ -9,31 +8,32 @@ use crate::operand::Place;
 use crate::operation::Operation;
 use crate::{Arithmetic, Exception};
 
-fn data_type(op: &Operation, index: usize) -> DataType {
-    op.opcode.operands()[index].data_type
-}
-
 impl Machine {
+    #[inline]
     fn float(&mut self, op: &Operation, index: usize) -> Flow<Float> {
         let format = format(op, index);
         let bits = self.read_sized(&op.operands[index], format.size())?;
         self.unpack(format, bits)
     }
 
+    #[inline]
     fn float_at(&mut self, place: Place, format: Format) -> Flow<Float> {
         let bits = self.get_sized(place, format.size())?;
         self.unpack(format, bits)
     }
 
+    #[inline]
     fn unpack(&mut self, format: Format, bits: u128) -> Flow<Float> {
         Float::from_bits(format, bits).ok_or_else(|| self.fault(Exception::ReservedOperand))
     }
 
+    #[inline]
     fn destination(&mut self, op: &Operation, index: usize) -> Flow<Place> {
-        self.writable(&op.operands[index], data_type(op, index).size())
+        self.writable(&op.operands[index], op.types[index].size())
     }
 
     /// Turns a failure into a fault, or an underflow that is not enabled into zero.
+    #[inline]
     fn accept(&mut self, format: Format, result: Result<Float, FloatError>) -> Flow<Float> {
         let exception = match result {
             Ok(value) => return Ok(value),
@@ -48,6 +48,7 @@ impl Machine {
     }
 
     /// Stores a result and sets the condition codes.
+    #[inline]
     fn put_float(&mut self, place: Place, value: Float, carry: bool) -> Flow {
         self.put_sized(place, value.format().size(), value.to_bits())?;
         self.set_codes(value.is_negative(), value.is_zero(), false, carry);
@@ -56,7 +57,7 @@ impl Machine {
 }
 
 fn format(op: &Operation, index: usize) -> Format {
-    data_type(op, index).float_format().expect("the handler is chosen for a floating operand")
+    op.types[index].float_format().expect("the handler is chosen for a floating operand")
 }
 
 /// The forms with two and three operands of ADD, SUB, MUL and DIV.
@@ -66,7 +67,7 @@ pub(super) fn arithmetic(
     function: fn(Float, Float) -> Result<Float, FloatError>,
 ) -> Flow {
     let first = m.float(op, 0)?;
-    let (second, place) = if op.opcode.operands().len() == 3 {
+    let (second, place) = if op.types[2] == op.types[0] {
         (m.float(op, 1)?, m.destination(op, 2)?)
     } else {
         let place = m.destination(op, 1)?;
@@ -135,7 +136,7 @@ pub(super) fn add_compare_and_branch(m: &mut Machine, op: &Operation) -> Flow {
 
 pub(super) fn extended_modulus(m: &mut Machine, op: &Operation) -> Flow {
     let multiplier = m.float(op, 0)?;
-    let extension = m.read_sized(&op.operands[1], data_type(op, 1).size())?;
+    let extension = m.read_sized(&op.operands[1], op.types[1].size())?;
     let multiplicand = m.float(op, 2)?;
     let (integer_place, fraction_place) = (m.destination(op, 3)?, m.destination(op, 4)?);
     let ((integer, overflow), fraction) = multiplier.extended_modulus(extension as u16, multiplicand);

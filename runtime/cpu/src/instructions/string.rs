@@ -15,6 +15,39 @@ fn after((length, address): Text, count: u32) -> Text {
     (length - count, address.wrapping_add(count))
 }
 
+/// Skips to the first byte that `wanted` accepts. It reads no further than that byte's page.
+fn skip_to(m: &mut Machine, mut text: Text, wanted: impl Fn(u8) -> bool) -> Flow<Text> {
+    while text.0 > 0 {
+        let (skipped, found) = match m.memory.quick_prefix(text.1, text.0) {
+            Some(bytes) => bytes.iter().position(|&byte| wanted(byte)).map_or((bytes.len(), false), |at| (at, true)),
+            None => m.load_byte(text.1).map(|byte| if wanted(byte) { (0, true) } else { (1, false) })?,
+        };
+        text = after(text, skipped as u32);
+        if found {
+            break;
+        }
+    }
+    Ok(text)
+}
+
+/// The number of bytes that two strings begin with in common.
+fn common_length(m: &mut Machine, first: Text, second: Text) -> Flow<u32> {
+    let length = first.0.min(second.0);
+    let mut same = 0;
+    while same < length {
+        let (one, other) = (first.1.wrapping_add(same), second.1.wrapping_add(same));
+        let equal = match m.memory.quick_prefix(one, length - same).zip(m.memory.quick_prefix(other, length - same)) {
+            Some((one, other)) => one.iter().zip(other).take_while(|(a, b)| a == b).count() as u32,
+            None => u32::from(m.load_byte(one)? == m.load_byte(other)?),
+        };
+        if equal == 0 {
+            break;
+        }
+        same += equal;
+    }
+    Ok(same)
+}
+
 fn compare_lengths(m: &mut Machine, source: Text, destination: Text) {
     m.set_compared(narrow::<2>(source.0.into()), narrow::<2>(destination.0.into()));
 }
@@ -91,16 +124,16 @@ pub(super) fn compare5(m: &mut Machine, op: &Operation) -> Flow {
     compare(m, first, fill, second)
 }
 
-fn compare(m: &mut Machine, mut first: Text, fill: u8, mut second: Text) -> Flow {
-    let mut bytes = (0, 0);
-    while first.0 > 0 || second.0 > 0 {
-        let mut head = |(length, address): Text| if length > 0 { m.load_byte(address) } else { Ok(fill) };
-        bytes = (head(first)?, head(second)?);
-        if bytes.0 != bytes.1 {
-            break;
-        }
-        (first, second) = (after(first, 1), after(second, 1));
+fn compare(m: &mut Machine, first: Text, fill: u8, second: Text) -> Flow {
+    let same = common_length(m, first, second)?;
+    let (mut first, mut second) = (after(first, same), after(second, same));
+    if second.0 == 0 {
+        first = skip_to(m, first, |byte| byte != fill)?;
+    } else if first.0 == 0 {
+        second = skip_to(m, second, |byte| byte != fill)?;
     }
+    let mut head = |(length, address): Text| if length > 0 { m.load_byte(address) } else { Ok(fill) };
+    let bytes = (head(first)?, head(second)?);
     m.set_results([first.0, first.1, second.0, second.1]);
     m.set_compared(narrow::<1>(bytes.0.into()), narrow::<1>(bytes.1.into()));
     Ok(())
@@ -109,10 +142,8 @@ fn compare(m: &mut Machine, mut first: Text, fill: u8, mut second: Text) -> Flow
 /// LOCC, with `EQUAL`, and SKPC.
 pub(super) fn locate<const EQUAL: bool>(m: &mut Machine, op: &Operation) -> Flow {
     let character = m.byte(&op.operands[0])?;
-    let mut text = m.string(&op.operands[1], &op.operands[2])?;
-    while text.0 > 0 && (m.load_byte(text.1)? == character) != EQUAL {
-        text = after(text, 1);
-    }
+    let text = m.string(&op.operands[1], &op.operands[2])?;
+    let text = skip_to(m, text, |byte| (byte == character) == EQUAL)?;
     m.set_results([text.0, text.1]);
     m.set_codes(false, text.0 == 0, false, false);
     Ok(())
@@ -138,7 +169,7 @@ pub(super) fn scan<const MEMBER: bool>(m: &mut Machine, op: &Operation) -> Flow 
 pub(super) fn find_substring(m: &mut Machine, op: &Operation) -> Flow {
     let mut pattern = m.string(&op.operands[0], &op.operands[1])?;
     let mut text = m.string(&op.operands[2], &op.operands[3])?;
-    while text.0 >= pattern.0 && !starts_with(m, text, pattern)? {
+    while text.0 >= pattern.0 && common_length(m, text, pattern)? < pattern.0 {
         text = after(text, 1);
     }
     let found = text.0 >= pattern.0;
@@ -149,15 +180,6 @@ pub(super) fn find_substring(m: &mut Machine, op: &Operation) -> Flow {
     m.set_results([pattern.0, pattern.1, text.0, text.1]);
     m.set_codes(false, found, false, false);
     Ok(())
-}
-
-fn starts_with(m: &mut Machine, text: Text, pattern: Text) -> Flow<bool> {
-    for index in 0..pattern.0 {
-        if m.load_byte(pattern.1.wrapping_add(index))? != m.load_byte(text.1.wrapping_add(index))? {
-            return Ok(false);
-        }
-    }
-    Ok(true)
 }
 
 pub(super) fn crc(m: &mut Machine, op: &Operation) -> Flow {

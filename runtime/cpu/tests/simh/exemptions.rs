@@ -73,7 +73,7 @@ fn wrong_in_simh(case: &Case, ours: &State, theirs: &mut State) {
         // It keeps the trace pending through these faults.
         BPT | XFC => theirs.psl &= !TRACE_PENDING,
         // It reports a store of an octaword as a read.
-        MOVO if violates(ours) && violates(theirs) => theirs.raised.clone_from(&ours.raised),
+        MOVO | MOVH if violates(ours) && violates(theirs) => theirs.raised.clone_from(&ours.raised),
         // It takes a literal for their destination.
         MOVO | MOVH if decode(&case.memory, case.base).is_err() => *theirs = ours.clone(),
         // It drops the low bits of a very large integer part.

@@ -1,5 +1,5 @@
 //! Runs random operands through every instruction, here and on SIMH, and compares the registers, the
-//! status, the memory and the exception. `SIMH_ROUNDS` sets the number of rounds.
+//! status, the memory and the exception. `SIMH_SEEDS=FIRST..END` chooses the rounds.
 
 mod case;
 mod exemptions;
@@ -12,7 +12,6 @@ use vax_isa::Opcode;
 use crate::case::{CASE_BYTES, Case, DATA, DATA_BYTES};
 
 const CASES_PER_OPCODE: usize = 10;
-const ROUNDS: u64 = 2;
 
 /// What an instruction leaves behind.
 #[derive(Clone, PartialEq, Eq)]
@@ -36,10 +35,11 @@ fn every_instruction_agrees_with_simh() {
         assert!(std::env::var_os("CI").is_none(), "CI needs SIMH");
         return;
     };
-    let rounds = std::env::var("SIMH_ROUNDS").map_or(ROUNDS, |text| text.parse().unwrap());
+    let seeds = std::env::var("SIMH_SEEDS").unwrap_or_else(|_| "0..2".to_owned());
+let (first, end) = seeds.split_once("..").expect("SIMH_SEEDS is FIRST..END");
     let mut failures = Vec::new();
     let (mut total, mut exceptions) = (0, 0);
-    for seed in 0..rounds {
+    for seed in first.parse().unwrap()..end.parse().unwrap() {
         let mut random = fastrand::Rng::with_seed(seed);
         let opcodes = Opcode::ALL.iter().flat_map(|&opcode| [opcode; CASES_PER_OPCODE]);
         let bases = (simh::FIRST_CASE..).step_by(CASE_BYTES as usize);

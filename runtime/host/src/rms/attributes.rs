@@ -12,6 +12,7 @@ use crate::services::{Identity, vms_time};
 
 pub(super) const BLOCK: u64 = 512;
 
+const LONGEST_RECORD: u32 = 32767;
 const MAX_XABS: usize = 256;
 
 /// System and owner may do everything, the group may read and execute, and the world nothing.
@@ -46,9 +47,13 @@ impl Attributes {
         }
         let attributes = Self::from_fab(p, block)?;
         require(attributes.format <= fab::C_MAXRFM, rms::RFM)?;
-        require(attributes.maximum_size <= 32767, rms::MRS)?;
+        require(attributes.maximum_size <= LONGEST_RECORD, rms::MRS)?;
         require(attributes.format != fab::C_FIX || attributes.maximum_size > 0, rms::MRS)?;
         Ok(attributes)
+    }
+
+    pub(super) fn longest_record(self) -> u32 {
+        if self.maximum_size == 0 { LONGEST_RECORD } else { self.maximum_size }
     }
 
     /// The layout, where the attributes settle it.
@@ -79,7 +84,7 @@ pub(super) fn describe(p: &mut Process, block: u32, file: &OpenFile) -> Outcome<
     p.set_word(block + fab::W_BLS, BLOCK as u32)?;
     p.set_longs(block + fab::L_DEV, &[file.name.device.characteristics(); 2])?;
 
-    let metadata = file.host.as_ref().and_then(|host| host.path.metadata().ok());
+    let metadata = file.host.as_ref().and_then(|host| host.path.as_ref()?.metadata().ok());
     let revised =
         metadata.as_ref().and_then(|metadata| metadata.modified().ok()).unwrap_or_else(SystemTime::now);
     let created = metadata.and_then(|metadata| metadata.created().ok()).unwrap_or(revised).min(revised);
@@ -100,7 +105,7 @@ pub(super) fn describe(p: &mut Process, block: u32, file: &OpenFile) -> Outcome<
             xab::C_FHC => {
                 p.set_byte(next + xab::B_RFO, attributes.format)?;
                 p.set_byte(next + xab::B_ATR, attributes.carriage_control)?;
-                p.set_word(next + xab::W_LRL, attributes.maximum_size)?;
+                p.set_word(next + xab::W_LRL, attributes.longest_record())?;
                 p.set_word(next + xab::W_MRZ, attributes.maximum_size)?;
                 p.set_longs(next + xab::L_HBK, &[blocks, (length / BLOCK) as u32 + 1])?;
                 p.set_word(next + xab::W_FFB, (length % BLOCK) as u32)?;

@@ -46,6 +46,7 @@ pub(super) fn create(p: &mut Process, block: u32) -> Outcome {
     // The old version is removed rather than emptied, so that a reader of it can go on.
     if path.is_file() {
         fs::remove_file(&path).map_err(host_error(rms::CRE))?;
+        p.rms.note_move(&path, None);
     }
     let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
     let layout = attributes.layout().or(Some(Layout::Lines));
@@ -108,7 +109,7 @@ impl OpenFile {
 
     fn close(self) -> std::io::Result<()> {
         match self.host {
-            Some(host) if self.delete_on_close => fs::remove_file(&host.path),
+            Some(host) if self.delete_on_close => host.path.as_ref().map_or(Ok(()), fs::remove_file),
             Some(mut host) => host.flush(),
             None => Ok(()),
         }

@@ -21,7 +21,8 @@ pub(super) enum Layout {
 }
 
 pub(super) struct HostFile {
-    pub(super) path: PathBuf,
+    /// `None` once the file has been erased or replaced.
+    pub(super) path: Option<PathBuf>,
     pub(super) layout: Layout,
     reader: BufReader<File>,
     /// The reader's position, if no write has disturbed it.
@@ -37,7 +38,7 @@ impl HostFile {
         let length = file.metadata()?.len();
         let reader = BufReader::with_capacity(BUFFER_BYTES, file);
         let mut file = Self {
-            path,
+            path: Some(path),
             layout: layout.unwrap_or(Layout::Lines),
             reader,
             position: Some(0),

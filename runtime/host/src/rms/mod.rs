@@ -9,7 +9,7 @@ mod record_services;
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use vms_defs::{fab, rab, rms};
 
@@ -30,6 +30,19 @@ pub(crate) struct Rms {
     searches: HashMap<u32, Search>,
     /// The host keeps no record formats, so those of the files made in this run are kept here.
     created: HashMap<PathBuf, Attributes>,
+}
+
+impl Rms {
+    /// Follows a file to its new path, or forgets one that is gone.
+    fn note_move(&mut self, old: &Path, new: Option<&Path>) {
+        if let Some((attributes, new)) = self.created.remove(old).zip(new) {
+            self.created.insert(new.to_owned(), attributes);
+        }
+        let open = self.files.values_mut().filter_map(|file| file.host.as_mut());
+        for host in open.filter(|host| host.path.as_deref() == Some(old)) {
+            host.path = new.map(Path::to_owned);
+        }
+    }
 }
 
 struct OpenFile {

@@ -83,7 +83,7 @@ fn required_name_block(p: &mut Process, block: u32) -> Outcome<u32> {
 pub(super) fn erase(p: &mut Process, block: u32) -> Outcome {
     let path = existing_file(p, block)?;
     fs::remove_file(&path).map_err(host_error(rms::MKD))?;
-    p.rms.created.remove(&path);
+    p.rms.note_move(&path, None);
     Ok(rms::NORMAL)
 }
 
@@ -94,10 +94,10 @@ pub(super) fn rename(p: &mut Process, old_block: u32, new_block: u32) -> Outcome
     let new = p.volumes.path_of(&name)?;
     require(name.version != "1" || !new.exists() || new == old, rms::FEX)?;
     fs::rename(&old, &new).map_err(host_error(rms::ENT))?;
-    match p.rms.created.remove(&old) {
-        Some(attributes) => p.rms.created.insert(new, attributes),
-        None => p.rms.created.remove(&new),
-    };
+    if new != old {
+ p.rms.note_move(&new, None);
+ p.rms.note_move(&old, Some(&new));
+}
     show_result(p, new_block, &name)?;
     Ok(rms::NORMAL)
 }

@@ -174,13 +174,8 @@ pub(super) fn put(p: &mut Process, block: u32) -> Outcome {
         }
         return Ok(rms::NORMAL);
     };
-    let (size, limit) = (record.len() as u32, attributes.maximum_size);
-    let fits = if attributes.format == fab::C_FIX {
-        size == limit
-    } else {
-        size <= if limit == 0 { 32767 } else { limit }
-    };
-    require(fits, rms::RSZ)?;
+    let (size, limit) = (record.len() as u32, attributes.longest_record());
+    require(size == limit || size < limit && attributes.format != fab::C_FIX, rms::RSZ)?;
 
     let start = match chosen {
         Some(start) => {
