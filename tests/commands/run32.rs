@@ -226,3 +226,46 @@ fn a_program_reaches_only_the_folders_that_it_is_given() {
     assert_eq!(sandbox.read_text("other/new.txt"), "note\n");
     copy("-L IN=../other/note.txt -- IN:SECOND.TXT").exits_with(1).stderr_has("%RMS-E-PRV");
 }
+
+#[test]
+fn initialisers_run_before_the_main_routine() {
+    let initialiser = |text: &str| {
+        format!(
+            ".EXTERNAL LIB$INITIALIZE
+             .PSECT LIB$INITIALIZE, NOPIC, CON, REL, GBL, NOSHR, NOEXE, RD, NOWRT, LONG
+             .ADDRESS {text}
+             .PSECT CODE, EXE, NOWRT
+             TEXT: .ASCID /{text}/
+             .ENTRY {text}, ^M<>
+             PUSHAB TEXT
+             CALLS #1, G^LIB$PUT_OUTPUT
+             RET
+             .END\n"
+        )
+    };
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("lib.mar", initialiser("SHARED"))
+        .write("own.mar", initialiser("OWN"))
+        .write("lib.opt", "UNIVERSAL=SHARED\n")
+        .write("main.mar", assembly("CALLS #0, G^SHARED"))
+        .write(
+            "late.bli",
+            bliss("ROUTINE main = LIB$FIND_IMAGE_SYMBOL(%ASCID 'LIB', %ASCID 'SHARED', %REF(0));"),
+        );
+    sandbox.run("asm32 lib.mar").succeeds();
+    sandbox.run("link32 --shareable lib.obj lib.opt").succeeds();
+    sandbox.run("run32 main.mar own.mar lib.exe").succeeds().prints("SHARED\nOWN\nSHARED\n");
+    sandbox.run("run32 late.bli").succeeds().prints("SHARED\n");
+}
+
+#[test]
+fn an_elf_executable_runs_and_has_its_messages() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("main.mar", assembly("MOVL #APP_BAD, R0"))
+        .write("app.msg", ".FACILITY APP,1\n.SEVERITY ERROR\nBAD <it went wrong>\n.END\n");
+    sandbox.run("asm32 main.mar app.msg").succeeds();
+    sandbox.run("link32 --format elf main.obj app.obj -o main.elf").succeeds();
+    sandbox.run("run32 main.elf").exits_with(1).stderr_has("%APP-E-BAD, it went wrong\n");
+}
