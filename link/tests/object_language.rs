@@ -88,6 +88,10 @@ fn repeating_stores_take_a_count() {
     }
     check(&[PushConstant(2), StoreRepeatedBytes(b"abc")], b"abcabc");
     check_refused(&[PushConstant(-1), StoreRepeatedBytes(b"a")], "repeat count");
+    check_refused(
+        &[PushPsect { psect: 0, offset: 0 }, PushConstant(5_000_000), Command::Store(RepeatLong)],
+        "repeat count",
+    );
 }
 
 #[test]
@@ -164,6 +168,9 @@ fn malformed_modules_are_refused() {
     check_refused(&[PushConstant(0), SetLocation], "location counter");
     check_refused(&[PushLiteral(0)], "literal");
     check_refused(&[PushGlobal("UNLISTED"), Store(Store::Long)], "UNLISTED is not defined");
+    let mut sparse = module("M", &[]);
+    sparse.stream(StreamKind::Traceback).extend([Advance(1 << 27), Immediate(b"a")]);
+    assert!(link_as(&Options::default(), &[sparse]).unwrap_err().contains("outside the debug symbol table"));
     let failed = Module { completion: Completion::Errors, ..module("M", &[]) };
     assert!(link(&[failed]).unwrap_err().contains("compiled with errors"));
 }

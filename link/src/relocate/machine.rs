@@ -11,6 +11,11 @@ use crate::layout::{Base, Value};
 use crate::resolve::{Global, Owner, local_name};
 use crate::{DebugInfo, Kind};
 
+/// How far beyond its end the debug symbol table may be stored into. Real modules leave a few bytes for later.
+const LONGEST_DST_GAP: i64 = 0x1_0000;
+/// What a repeated address counts for, in bytes, since each may need a fixup.
+const ADDRESS_COST: usize = 64;
+
 /// The error is why the module cannot be linked.
 type Step<T = ()> = Result<T, String>;
 
@@ -299,7 +304,8 @@ impl<'a, 'link> Machine<'a, 'link> {
     fn claim_dst(&mut self, size: usize) -> Step<&mut [u8]> {
         let start = self.dst_offset;
         self.dst_offset += size as i64;
-        if start < self.dst_start as i64 || self.dst_offset > LARGEST_CONTENTS as i64 {
+        let reach = self.dst_start as i64..=self.relocator.contents.dst.len() as i64 + LONGEST_DST_GAP;
+        if !reach.contains(&start) || self.dst_offset > LARGEST_CONTENTS as i64 {
             return Err("it stores outside the debug symbol table".into());
         }
         let (dst, end) = (&mut self.relocator.contents.dst, self.dst_offset as usize);
@@ -320,7 +326,11 @@ impl<'a, 'link> Machine<'a, 'link> {
 
     fn store(&mut self, store: Store) -> Step {
         let size = store.size();
-        let count = if store.repeats() { self.pop_count(size)? } else { 1 };
+        let count = match self.stack.as_slice() {
+            _ if !store.repeats() => 1,
+            [.., repeated, _] if repeated.value.base != Base::CONSTANT => self.pop_count(ADDRESS_COST)?,
+            _ => self.pop_count(size)?,
+        };
         let mut operand = self.pop()?;
         if store == Store::Relative {
             operand.value = self.relative(operand.value)?;
