@@ -65,9 +65,10 @@ fn measure(folder: &Path, gcc_row: &str) -> Option<Kernel> {
 
     let sandbox = Sandbox::new();
     sandbox.copy(&folder.join(format!("{name}.bli")), "kernel.bli");
+    sandbox.copy(&project_root().join("bench/start.mar"), "start.mar").run("asm32 start.mar").succeeds();
     let at = |level: &str| {
         sandbox.run(&format!("bliss {level} kernel.bli")).succeeds();
-        sandbox.run("link32 --bare kernel.obj -o kernel.bin").succeeds();
+        sandbox.run("link32 --bare kernel.obj start.obj -o kernel.bin").succeeds();
         let run = simh(&sandbox, "kernel.bin")?;
         assert_eq!(u64::from(run.r0 as u32), numbers[0], "the checksum of {name} at {level}");
         Some(Figures { bytes: code_bytes(&sandbox.read("kernel.obj")), instructions: run.instructions })

@@ -91,10 +91,11 @@ fn assemble_modules(sandbox: &Sandbox, prefix: &str, count: usize) -> String {
 
 fn runner(sandbox: &Sandbox) -> Option<()> {
     let (simh, names): (PathBuf, _) = (outside_tool("vax780")?, kernels(sandbox));
+    sandbox.copy(&project_root().join("bench/start.mar"), "start.mar").run("asm32 start.mar").succeeds();
     for name in &names {
         sandbox
             .shell(&format!(
-                "bliss {name}.bli && link32 {name}.obj && link32 --bare {name}.obj -o {name}.bin"
+                "bliss {name}.bli && link32 {name}.obj start.obj && link32 --bare {name}.obj start.obj -o {name}.bin"
             ))
             .succeeds();
         sandbox.write(format!("{name}.ini"), format!("set cpu 8m\nload -o {name}.bin 0\ngo 0\nquit\n"));

@@ -16,7 +16,11 @@ fn main() {
     let programs = topics.iter().filter(|topic| topic.is_dir()).flat_map(|topic| sorted_entries(topic));
     let trials = programs.filter(|path| path.is_dir() || program::is_source(path)).map(|path| {
         Trial::test(test_name(&path), move || {
-            check::check(&Program::read(&path));
+            let mut program = Program::read(&path);
+            if path.starts_with(project_root().join("bench")) {
+                program.files.push(project_root().join("bench/start.mar"));
+            }
+            check::check(&program);
             Ok(())
         })
     });
