@@ -16,6 +16,8 @@ pub(crate) const REQUIRE_DEPTH: u32 = 64;
 pub(crate) const EXPANSION_BASE: i64 = 5_000_000;
 /// ...and in addition for each lexeme of the files that are read.
 pub(crate) const EXPANSION_PER_LEXEME: i64 = 500;
+/// The most of that allowance that can be saved up for one expansion.
+pub(crate) const EXPANSION_SAVED: i64 = 20_000_000;
 /// Bytes in a data segment, and in all the data of a psect.
 pub(crate) const DATA_SIZE: u32 = 1 << 30;
 /// Bytes that a module's PLITs, INITIALs and PRESETs spell out.

@@ -49,7 +49,15 @@ impl Parser<'_> {
     pub(crate) fn echo(&mut self, token: Token) {
         let call = self.stream.root_call();
         let place = call.unwrap_or_else(|| self.context.sources.outermost(token.span));
-        self.record.echo.push(Echo { lexeme: token.lexeme, place, from_macro: call.is_some() });
+        let from_macro = call.is_some();
+        // The expanded text still names the libraries, and so has their macros.
+        if self
+            .declaration_of(token)
+            .is_some_and(|decl| matches!(self.names[decl].meaning, Meaning::Macro(_)))
+        {
+            self.record.echo.push(Echo { lexeme: Lexeme::Key(Key::PcQuote), place, from_macro });
+        }
+        self.record.echo.push(Echo { lexeme: token.lexeme, place, from_macro });
     }
 
     pub(crate) fn note_event(&mut self, span: Span, kind: impl FnOnce() -> ListingEventKind) {

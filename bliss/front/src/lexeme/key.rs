@@ -13,7 +13,8 @@ macro_rules! keys {
             pub(crate) const ALL: &[Key] = &[$(Key::$name,)*];
 
             pub(crate) fn spelling(self) -> &'static str {
-                [$($spelling,)*][self as usize]
+                const SPELLINGS: &[&str] = &[$($spelling,)*];
+                SPELLINGS[self as usize]
             }
         }
     };

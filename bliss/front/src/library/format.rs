@@ -103,7 +103,8 @@ pub(super) struct Reader<'a> {
 
 enum Storage<'a> {
     Memory(Cow<'a, [u8]>),
-    File(File),
+    /// With its start, up to the end of the buckets' part of the directory.
+    File(File, Vec<u8>),
 }
 
 impl<'a> Reader<'a> {
@@ -116,7 +117,14 @@ impl<'a> Reader<'a> {
         let file = File::open(path)?;
         let length = file.metadata()?.len();
         if length > SMALL_FILE {
-            return Self::new(Storage::File(file), length);
+            let mut reader = Self::new(Storage::File(file, Vec::new()), length)?;
+            let start = reader
+                .bytes(0, HEADER_SIZE + (1 + reader.bucket_count as usize) * DIRECTORY_ITEM_SIZE)?
+                .into_owned();
+            if let Storage::File(_, kept) = &mut reader.storage {
+                *kept = start;
+            }
+            return Ok(reader);
         }
         let mut bytes = Vec::with_capacity(length as usize + 1);
         file.take(SMALL_FILE).read_to_end(&mut bytes)?;
@@ -196,7 +204,8 @@ impl<'a> Reader<'a> {
             offset.checked_add(length).filter(|&end| end <= self.length).ok_or(LibraryError::Damaged)?;
         let mut file = match &self.storage {
             Storage::Memory(bytes) => return Ok(bytes[offset..end].into()),
-            Storage::File(file) => file,
+            Storage::File(_, start) if end <= start.len() => return Ok(start[offset..end].into()),
+            Storage::File(file, _) => file,
         };
         let mut bytes = vec![0; length];
         file.seek(SeekFrom::Start(offset as u64))?;

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use bitflags::bitflags;
 use vms_source::{Diagnostic, Span};
 
-use super::{Checking, Parse, Parser};
+use super::{Checking, Parse, Parser, Reported};
 use crate::lexeme::{Key, Token};
 use crate::names::{DeclId, Mapping, Meaning, View};
 use crate::tree::{AddressingMode, LinkageId, LinkageKind, PsectId, Signature, Visibility};
@@ -144,7 +144,7 @@ impl Parser<'_> {
             _ => match self.declaration_of(token).map(|decl| &self.names[decl].meaning) {
                 Some(Meaning::Structure(_)) => Kinds::STRUCTURE,
                 Some(Meaning::Linkage(_)) => Kinds::LINKAGE,
-                Some(Meaning::Faulty) => return Err(super::Reported),
+                Some(Meaning::Faulty) => return Err(Reported),
                 // More likely a separator is missing.
                 _ if !attributes.given.is_empty() && self.starts_line(token.span) => return Ok(None),
                 _ if attributes.allowed.contains(Kinds::LINKAGE) => Kinds::LINKAGE,

@@ -1,10 +1,10 @@
 //! Blocks and the dispatch of declarations (manual chapter 8).
 
-use vms_source::{Diagnostic, Span};
+use vms_source::{Diagnostic, ExpansionId, Span};
 
 use super::build::Term;
 use super::switches::Switches;
-use super::{Mode, Named, Parse, Parser};
+use super::{Checking, Mode, Named, Parse, Parser};
 use crate::lexeme::{Key, Lexeme};
 use crate::names::Meaning;
 use crate::stream::Punctuation;
@@ -87,7 +87,7 @@ impl Parser<'_> {
         let OpenBlock { actions, symbols, .. } = self.close_block();
         let end = self.block_closer(closer)?;
         let span = start.to(end);
-        if is_empty && closer == Key::RightParen && span.expansion == vms_source::ExpansionId::NONE {
+        if is_empty && closer == Key::RightParen && span.expansion == ExpansionId::NONE {
             self.warn("empty-block", span, "this block is empty");
         }
         let is_bare = actions.is_empty() && symbols.is_empty() && closer == Key::RightParen;
@@ -354,11 +354,9 @@ impl Parser<'_> {
             self.error("misplaced-declaration", span, problem);
         }
         match phrase {
-            Other(Key::Enable) => self.not_transportable(super::Checking::Subset, span, "ENABLE"),
-            Other(Key::Psect) => self.not_transportable(super::Checking::Subset, span, "a PSECT declaration"),
-            Other(Key::Linkage) => {
-                self.not_transportable(super::Checking::Subset, span, "a LINKAGE declaration")
-            }
+            Other(Key::Enable) => self.not_transportable(Checking::Subset, span, "ENABLE"),
+            Other(Key::Psect) => self.not_transportable(Checking::Subset, span, "a PSECT declaration"),
+            Other(Key::Linkage) => self.not_transportable(Checking::Subset, span, "a LINKAGE declaration"),
             _ => {}
         }
     }

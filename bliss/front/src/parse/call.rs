@@ -3,10 +3,11 @@
 use vms_source::Span;
 
 use super::build::Term;
-use super::{Parse, Parser};
+use super::{Mode, Parse, Parser};
 use crate::lexeme::Key;
 use crate::limits;
-use crate::tree::{Call, ExprId, ExprKind, LinkageId, LinkageKind, Place, Signature};
+use crate::stream::Punctuation;
+use crate::tree::{Bits, Call, ExprId, ExprKind, LinkageId, LinkageKind, Place, Signature};
 
 #[derive(Default)]
 pub(super) struct Actuals {
@@ -79,7 +80,8 @@ impl Parser<'_> {
         if !self.at(Key::RightParen) && !self.at(Key::Semicolon) {
             self.list(|parser| {
                 let is_operand = takes == Takes::Operands || takes == Takes::Pointer(actuals.inputs.len());
-                actuals.inputs.push(parser.input_actual(is_operand)?);
+                let mode = Mode { in_actual: true, ..parser.mode };
+                actuals.inputs.push(parser.in_mode(mode, |parser| parser.input_actual(is_operand))?);
                 Ok(())
             })?;
         }
@@ -89,7 +91,7 @@ impl Parser<'_> {
             && (matches!(takes, Takes::Outputs | Takes::Operands) || !self.ends_line(next.span))
         {
             self.advance();
-            self.cursor.punctuation = crate::stream::Punctuation::Commas;
+            self.cursor.punctuation = Punctuation::Commas;
             self.list(|parser| {
                 let output = if parser.at_end_of_expression() { None } else { Some(parser.term()?.place()) };
                 actuals.outputs.push(output);
@@ -105,15 +107,12 @@ impl Parser<'_> {
     }
 
     fn input_actual(&mut self, is_operand: bool) -> Parse<ExprId> {
-        if self.at(Key::PcRef) {
-            return self.temporary_reference();
-        }
         if !is_operand || self.at_end_of_expression() {
             return self.expression_or_null();
         }
         Ok(match self.term()? {
             // A bit at a constant address must stay a field.
-            Term::Place(place, span) if place.position != crate::tree::Bits::Const(0) => {
+            Term::Place(place, span) if place.position != Bits::Const(0) => {
                 self.node(ExprKind::Field(place), span)
             }
             term => self.unchecked_value(term),

@@ -7,7 +7,7 @@ use super::block::Phrase;
 use super::{Named, Parse, Parser, Reported};
 use crate::lexeme::Key;
 use crate::limits;
-use crate::names::{Meaning, View};
+use crate::names::{DeclId, Meaning, View};
 use crate::tree::{
     Action, External, ExternalKind, PsectId, Shape, Static, Storage, SymbolId, SymbolKind, Visibility,
 };
@@ -129,12 +129,7 @@ impl Parser<'_> {
         symbol
     }
 
-    pub(super) fn declare_announced(
-        &mut self,
-        name: Named,
-        meaning: Meaning,
-        is_announced: bool,
-    ) -> crate::names::DeclId {
+    pub(super) fn declare_announced(&mut self, name: Named, meaning: Meaning, is_announced: bool) -> DeclId {
         let Some(decl) = self.declared_in_block(name).filter(|_| is_announced) else {
             return self.declare(name, meaning);
         };
@@ -228,10 +223,20 @@ impl Parser<'_> {
                 if *earlier_kind != kind {
                     self.warn_of_mismatch(name, earlier);
                 }
-                self.redeclare(name, meaning)
+                self.redeclare(name, meaning);
             }
-            _ => self.declare(name, meaning),
-        };
+            // The module defines the name itself, and that declaration says more.
+            Some((earlier, _))
+                if self.tables.globals.contains_key(&name.atom)
+                    || self.tables.forward.contains_key(&earlier) =>
+            {
+                self.block_mut().pending = None;
+                if let SymbolKind::External(external) = &mut self.module[symbol].kind {
+                    external.from_library = true;
+                }
+            }
+            _ => _ = self.declare(name, meaning),
+        }
         Ok(())
     }
 

@@ -5,11 +5,11 @@ use std::ops::RangeInclusive;
 use vms_source::{Diagnostic, Span, suggest};
 
 use super::call::{Actuals, Takes};
-use super::{Checking, Parse, Parser};
+use super::{Checking, Parse, Parser, Reported};
 use crate::names::{DeclId, Meaning, View};
 use crate::tree::{
-    BinaryOp, Builtin, BuiltinCall, ExprId, ExprKind, LinkageKind, MACHINE_FUNCTIONS, Order, Relation,
-    Storage, SymbolKind,
+    Action, BinaryOp, Builtin, BuiltinCall, ExprId, ExprKind, LinkageKind, MACHINE_FUNCTIONS, Order,
+    Relation, Storage, SymbolKind,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -153,7 +153,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn unknown_builtin(&mut self, name: &str, span: Span) -> super::Reported {
+    fn unknown_builtin(&mut self, name: &str, span: Span) -> Reported {
         if let Some(dialect) = super::transport::dialect_of(name) {
             return self.refuse_dialect(span, name, dialect);
         }
@@ -289,7 +289,7 @@ impl Parser<'_> {
                 self.binary(BinaryOp::Divide, rounded, four, span)
             }
             Function::ChSize => {
-                let effects = inputs.iter().map(|&pointer| crate::tree::Action::Evaluate(pointer)).collect();
+                let effects = inputs.iter().map(|&pointer| Action::Evaluate(pointer)).collect();
                 let size = self.const_node(8, span);
                 self.after(effects, size, span)
             }

@@ -6,10 +6,11 @@ use vms_source::{Diagnostic, Span};
 
 use super::build::Term;
 use super::reference::Reference;
-use super::{Parse, Parser, Reported};
+use super::{Mode, Parse, Parser, Reported};
 use crate::lexeme::{Key, Lexeme, StringType};
 use crate::limits;
 use crate::names::{DeclId, Mapping, View};
+use crate::stream::Punctuation;
 use crate::tree::{
     Action, BinaryOp, Bits, ExprId, ExprKind, Fixup, Initial, InitialStore, LinkValue, PsectId, SymbolKind,
 };
@@ -156,7 +157,7 @@ impl Parser<'_> {
 
     /// `( item ,... )`
     fn initial_items(&mut self, image: &mut Image, unit: u8) -> Parse<()> {
-        let mode = super::Mode { constant: false, ..self.mode };
+        let mode = Mode { constant: false, ..self.mode };
         self.nested(|parser| {
             parser.open_list()?;
             parser.in_mode(mode, |parser| {
@@ -214,7 +215,7 @@ impl Parser<'_> {
         let keyword = self.advance().span;
         let count = self.constant_in("the count of REP", 0..=i32::MAX)? as usize;
         self.expect(Key::Of)?;
-        self.cursor.punctuation = crate::stream::Punctuation::List;
+        self.cursor.punctuation = Punctuation::List;
         let unit = self.allocation_unit().unwrap_or(unit);
         let (start, first_store) = (image.bytes.len(), image.stores.len());
         self.initial_items(image, unit)?;

@@ -94,6 +94,8 @@ struct Mode {
     unevaluated: bool,
     /// It is part of a structure's definition, whose formals have no values yet.
     defining_structure: bool,
+    /// It is, or is inside, an actual of a call.
+    in_actual: bool,
 }
 
 /// What the parser keeps of a module beside its tree.

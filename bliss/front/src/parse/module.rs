@@ -122,6 +122,7 @@ impl Parser<'_> {
 
     fn end_of_module(&mut self) -> Parse<()> {
         if self.eat(Key::Eludom) {
+            self.eat(Key::Semicolon);
             return Ok(());
         }
         let end = self.cursor.last;

@@ -4,7 +4,7 @@ use vax_float::Float;
 use vms_source::{Diagnostic, Span};
 
 use super::build::{Term, fullword_at};
-use super::{Checking, Named, Parse, Parser};
+use super::{Checking, Named, Parse, Parser, Reported};
 use crate::lexeme::{Atom, Key, Lexeme, StringType, Token};
 use crate::names::{DeclId, Meaning, View};
 use crate::stream::Punctuation;
@@ -43,8 +43,11 @@ impl Parser<'_> {
                 self.advance();
                 return Ok(Term::Value(value));
             }
+            Lexeme::Key(Key::PcRef) if self.mode.in_actual => {
+                return self.temporary_reference().map(Term::Value);
+            }
             Lexeme::Key(Key::PcRef) => {
-                self.error("misplaced-ref", token.span, "%REF can only be a whole actual of a call");
+                self.error("misplaced-ref", token.span, "%REF belongs in an actual of a call");
                 return self.temporary_reference().map(|_| Term::FAULTY);
             }
             Lexeme::Number(value) => value,
@@ -170,7 +173,7 @@ impl Parser<'_> {
     /// Takes a name that has no declaration, and gives it one.
     fn undeclared_primary(&mut self, may_be_label: bool) -> Parse<DeclId> {
         let token = self.advance();
-        let name = Named { atom: self.name_in(token).ok_or(super::Reported)?, span: token.span };
+        let name = Named { atom: self.name_in(token).ok_or(Reported)?, span: token.span };
         if self.mode.constant || self.precompiling || self.tables.skipped_names.contains(&name.atom) {
             self.not_declared(name, "a constant", |_| true);
         } else if may_be_label && self.at(Key::Colon) {

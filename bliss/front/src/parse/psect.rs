@@ -1,9 +1,9 @@
 //! Program sections (manual 18.1).
 
-use vms_source::{Diagnostic, suggest};
+use vms_source::{Diagnostic, Span, suggest};
 
 use super::{Named, Parse, Parser, Reported};
-use crate::lexeme::Key;
+use crate::lexeme::{Atom, Key};
 use crate::tree::{AddressingMode, Psect, PsectAttributes, PsectId};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -90,10 +90,8 @@ impl Parser<'_> {
     pub(super) fn predeclare_psects(&mut self) {
         for (word, class) in &CLASSES[..4] {
             let atom = self.atoms.intern(format!("${word}$").as_bytes());
-            let psect = self.add_psect(
-                Named { atom, span: vms_source::Span::NONE },
-                class.defaults(AddressingMode::WordRelative),
-            );
+            let psect = self
+                .add_psect(Named { atom, span: Span::NONE }, class.defaults(AddressingMode::WordRelative));
             self.make_default(*class, psect);
         }
     }
@@ -199,7 +197,7 @@ impl Parser<'_> {
         })
     }
 
-    pub(crate) fn psect_named(&self, name: crate::lexeme::Atom) -> Option<PsectId> {
+    pub(crate) fn psect_named(&self, name: Atom) -> Option<PsectId> {
         self.tables.psects.get(&name).copied()
     }
 }

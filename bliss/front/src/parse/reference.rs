@@ -7,7 +7,7 @@ use super::structure::{Structure, StructureBody, Template};
 use super::{Parse, Parser, Reported};
 use crate::lexeme::Key;
 use crate::names::{DeclId, Field, Mapping, Meaning};
-use crate::tree::{BinaryOp, Bits, ExprId, ExprKind, Place, PlaceForm, SymbolId};
+use crate::tree::{BinaryOp, Bits, ExprId, ExprKind, Place, PlaceForm, SymbolId, SymbolKind};
 
 /// What a structure's body is applied to.
 pub(super) struct Reference<'a> {
@@ -201,14 +201,13 @@ impl Parser<'_> {
     }
 
     fn wrong_actuals(&mut self, reference: &Reference, structure: &Structure, problem: String) -> Reported {
-        let undeclared = reference.access.iter().flatten().find_map(|&actual| {
-            match self.module[actual].kind {
-            ExprKind::Name(symbol) => Some(&self.module[symbol]).filter(|symbol| {
-                matches!(&symbol.kind, crate::tree::SymbolKind::External(external) if external.undeclared)
-            }),
-            _ => None,
-        }
-        });
+        let undeclared =
+            reference.access.iter().flatten().find_map(|&actual| match self.module[actual].kind {
+                ExprKind::Name(symbol) => Some(&self.module[symbol]).filter(
+                    |symbol| matches!(&symbol.kind, SymbolKind::External(external) if external.undeclared),
+                ),
+                _ => None,
+            });
         if undeclared.is_some_and(|symbol| !self.quiet && !self.faulty_places.insert(symbol.span.start)) {
             return Reported;
         }

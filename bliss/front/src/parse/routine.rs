@@ -8,7 +8,8 @@ use crate::lexeme::Key;
 use crate::limits;
 use crate::names::{Meaning, View};
 use crate::tree::{
-    Enable, LinkageId, LinkageKind, Routine, Signature, Storage, SymbolId, SymbolKind, Visibility,
+    AddressingMode, Enable, LinkageId, LinkageKind, Routine, Signature, Storage, SymbolId, SymbolKind,
+    Visibility,
 };
 
 /// The routine whose body is being read.
@@ -70,7 +71,7 @@ impl Parser<'_> {
             }
             if let (SymbolKind::Routine { mode: forward_mode, .. }, None) =
                 (&self.module[earlier].kind, attributes.mode)
-                && mode == crate::tree::AddressingMode::WordRelative
+                && mode == AddressingMode::WordRelative
             {
                 mode = *forward_mode;
             }

@@ -151,8 +151,10 @@ impl Parser<'_> {
     fn template(&mut self) -> Parse<Template> {
         let outer = self.cursor.recording.replace(Vec::new());
         let exits = std::mem::take(&mut self.exits);
-        let parsed =
-            self.in_mode(Mode { constant: false, unevaluated: true, defining_structure: true }, Self::term);
+        let parsed = self.in_mode(
+            Mode { constant: false, unevaluated: true, defining_structure: true, in_actual: false },
+            Self::term,
+        );
         self.exits = exits;
         let lexemes = std::mem::replace(&mut self.cursor.recording, outer);
         parsed.map(|_| Template::new(lexemes.unwrap_or_default()))

@@ -6,11 +6,11 @@ use std::rc::Rc;
 use vms_source::{Diagnostic, Span};
 
 use super::expand::Read;
-use super::{Macro, MacroForm};
+use super::{Macro, MacroForm, Punctuation};
 use crate::lexeme::{Atom, Key, Lexeme, Token};
 use crate::limits;
 use crate::names::Meaning;
-use crate::parse::{Named, Parse, Parser};
+use crate::parse::{Named, Parse, Parser, Reported};
 
 /// The state of reading one macro body or default.
 struct Quoting<'a> {
@@ -144,7 +144,7 @@ impl Parser<'_> {
             body.push(token);
         };
         self.cursor.last = end;
-        self.cursor.punctuation = super::Punctuation::List;
+        self.cursor.punctuation = Punctuation::List;
         let text = self.atoms.string(name.atom).into();
         let definition = Macro { name: text, form, formals, defaults, body, end, active_calls: Cell::new(0) };
         self.declare(name, Meaning::Macro(Rc::new(definition)));
@@ -200,7 +200,7 @@ impl Parser<'_> {
         expanded
     }
 
-    pub(crate) fn too_many_formals(&mut self, span: Span) -> crate::parse::Reported {
+    pub(crate) fn too_many_formals(&mut self, span: Span) -> Reported {
         self.error("too-many-formals", span, format!("a list has room for {} of these", limits::FORMALS))
     }
 }

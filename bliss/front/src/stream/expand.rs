@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use vms_source::{Diagnostic, Span, suggest};
 
-use super::{Conditional, ConditionalPart, Frame, Macro};
+use super::{Conditional, ConditionalPart, Frame, Macro, Punctuation};
 use crate::lexeme::{Atom, Key, Lexeme, Token};
 use crate::names::{DeclId, Meaning};
 use crate::parse::{Parse, Parser};
@@ -96,7 +96,7 @@ impl Parser<'_> {
             frame: frame.unwrap_or(0),
             part: ConditionalPart::Test,
         });
-        self.cursor.punctuation = super::Punctuation::Semicolons;
+        self.cursor.punctuation = Punctuation::Semicolons;
         let test = self.constant("the test of %IF").and_then(|test| self.expect(Key::PcThen).map(|_| test));
         let stopped_at = self.cursor.take_back();
         if self.stream.conditionals.len() != index + 1 {
@@ -135,6 +135,10 @@ impl Parser<'_> {
         let mut nested = 0_u32;
         self.stream.skipping = true;
         loop {
+            if let Some(Frame::Macro(call)) = self.stream.frames.last_mut() {
+                let skipped = call.skip_to_conditional();
+                self.spend(skipped / 4);
+            }
             match self.read_raw().lexeme {
                 Lexeme::End => break,
                 Lexeme::Key(Key::PcIf) => nested += 1,

@@ -6,7 +6,7 @@
 use vms_source::{Diagnostic, Severity, Span, latin1_to_string};
 
 use super::call::Opening;
-use super::{Actuals, Frame};
+use super::{Actuals, Call, Frame, MacroForm};
 use crate::lexeme::{Key, Lexeme, StringType, Token};
 use crate::limits;
 use crate::names::Meaning;
@@ -369,7 +369,7 @@ impl Parser<'_> {
     /// Whether `token` names a macro whose name alone is not a call.
     fn takes_actuals(&mut self, token: Token) -> bool {
         let meaning = self.declaration_of(token).map(|decl| &self.names[decl].meaning);
-        matches!(meaning, Some(Meaning::Macro(definition)) if definition.form != super::MacroForm::Bare)
+        matches!(meaning, Some(Meaning::Macro(definition)) if definition.form != MacroForm::Bare)
     }
 
     fn is_this_dialect(&mut self) -> Parse<bool> {
@@ -410,7 +410,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn current_call(&mut self, key: Key, span: Span) -> Parse<(usize, &mut super::Call)> {
+    fn current_call(&mut self, key: Key, span: Span) -> Parse<(usize, &mut Call)> {
         if self.stream.macro_depth == 0 {
             return Err(self.error(
                 "outside-macro",

@@ -24,7 +24,7 @@ use rustc_hash::FxHashSet;
 use vms_source::{Diagnostic, ExpansionId, FileId, Span};
 
 pub(crate) use self::punctuation::Punctuation;
-use crate::lexeme::{Atom, Lexeme, ScanFault, Scanner, Token};
+use crate::lexeme::{Atom, Key, Lexeme, ScanFault, Scanner, Token};
 use crate::limits;
 use crate::parse::Parser;
 use crate::tree::ListingEventKind;
@@ -180,6 +180,7 @@ impl Stream {
 
 impl Call {
     /// The next lexeme of this copy of the body.
+    #[inline]
     fn read(&mut self) -> Option<Token> {
         loop {
             if let Some(index) = self.pending.next() {
@@ -192,6 +193,14 @@ impl Call {
                 lexeme => return Some(Token::new(lexeme, token.span.within(self.expansion))),
             }
         }
+    }
+
+    /// Passes over the body up to its next %IF, %ELSE or %FI, and tells how far that was.
+    fn skip_to_conditional(&mut self) -> usize {
+        let is_other = |token: &&Token| !matches!(token.key(), Some(Key::PcIf | Key::PcElse | Key::PcFi));
+        let skipped = self.definition.body[self.next..].iter().take_while(is_other).count();
+        self.next += skipped;
+        skipped
     }
 
     fn actual(&self, formal: usize) -> Range<usize> {
@@ -263,19 +272,23 @@ impl Parser<'_> {
     }
 
     /// Counts `lexemes` against the limit on expansion.
+    #[inline]
     pub(crate) fn spend(&mut self, lexemes: usize) {
         self.stream.budget -= lexemes as i64;
         if self.stream.budget < 0 {
-            let span = self.stream.root_call().unwrap_or(self.cursor.last);
-            let note = format!(
-                "the limit is {} lexemes, and {} more for each lexeme of the source",
-                limits::EXPANSION_BASE,
-                limits::EXPANSION_PER_LEXEME
-            );
-            self.give_up(
-                Diagnostic::error("expansion-size", "the expansion is too large").at(span).note(note),
-            );
+            self.refuse_expansion();
         }
+    }
+
+    #[cold]
+    fn refuse_expansion(&mut self) {
+        let span = self.stream.root_call().unwrap_or(self.cursor.last);
+        let note = format!(
+            "the limit is {} lexemes, and {} more for each lexeme of the source",
+            limits::EXPANSION_BASE,
+            limits::EXPANSION_PER_LEXEME
+        );
+        self.give_up(Diagnostic::error("expansion-size", "the expansion is too large").at(span).note(note));
     }
 
     fn read_raw(&mut self) -> Token {
@@ -300,7 +313,10 @@ impl Parser<'_> {
                 Some(Frame::File { scanner, earns_budget }) => match scanner.scan(&mut self.atoms) {
                     Ok(Token { lexeme: Lexeme::End, span }) => self.finish_file(span),
                     Ok(token) => {
-                        self.stream.budget += if *earns_budget { limits::EXPANSION_PER_LEXEME } else { 0 };
+                        if *earns_budget {
+                            self.stream.budget = (self.stream.budget + limits::EXPANSION_PER_LEXEME)
+                                .min(limits::EXPANSION_SAVED);
+                        }
                         return token;
                     }
                     Err(fault) => {
@@ -340,6 +356,7 @@ impl Parser<'_> {
         }
     }
 
+    #[cold]
     fn report_scan_fault(&mut self, fault: ScanFault) -> Option<Token> {
         let (diagnostic, token) = match fault {
             ScanFault::OpenComment(span) => {

@@ -63,7 +63,7 @@ pub enum ExprKind {
     Return(Option<ExprId>),
     Call(Box<Call>),
     Builtin(Box<BuiltinCall>),
-    /// `%REF(e)`: the address of a temporary that holds the value. Only ever an actual.
+    /// `%REF(e)`: the address of a temporary that holds the value. Only ever in an actual.
     Ref(ExprId),
 }
 

@@ -79,7 +79,7 @@ pub struct External {
     pub weak: bool,
     /// The PSECT attribute.
     pub psect: Option<PsectId>,
-    /// Whether a library declared it: then the object refers to it only if it is used.
+    /// Whether the object is to refer to it only if it is used, as for a name from a library.
     pub from_library: bool,
     /// Whether the name had no declaration. It may be data or a routine.
     pub undeclared: bool,
