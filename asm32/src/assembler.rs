@@ -20,10 +20,33 @@ use crate::symbols::{Kind, Symbols};
 use crate::syntax::{Cursor, Line, Name};
 use crate::{Options, Output, Result, limits};
 
+/// Several modules in a file, as `bliss -S` may write, give one object file that holds them all.
 pub(crate) fn assemble(file: FileId, context: &mut Context, options: &Options) -> Output {
+    let (mut output, mut next) = assemble_module(file, 0, context, options);
+    while let Some(position) = next {
+        let more;
+        (more, next) = assemble_module(file, position, context, options);
+        output.object = output.object.zip(more.object).map(|(mut all, object)| {
+            all.extend(object);
+            all
+        });
+        if let Some(listing) = &mut output.listing {
+            listing.extend(more.listing.into_iter().flatten());
+        }
+    }
+    output
+}
+
+/// Assembles the module at `position` in `file`, and tells where the next one starts.
+fn assemble_module(
+    file: FileId,
+    position: usize,
+    context: &mut Context,
+    options: &Options,
+) -> (Output, Option<usize>) {
     let errors_before = context.diagnostics.error_count();
     let mut assembler = Assembler::new(context, options);
-    assembler.open(file, options);
+    assembler.open(file, position, options);
     assembler.read_statements();
     if !assembler.is_abandoned {
         assembler.resolve();
@@ -34,7 +57,7 @@ pub(crate) fn assemble(file: FileId, context: &mut Context, options: &Options) -
         assembler.context.report(fault);
         None
     });
-    Output { object, listing }
+    (Output { object, listing }, assembler.reader.next_module)
 }
 
 pub(crate) struct Assembler<'a> {
@@ -141,7 +164,7 @@ impl<'a> Assembler<'a> {
         }
     }
 
-    fn open(&mut self, file: FileId, options: &Options) {
+    fn open(&mut self, file: FileId, position: usize, options: &Options) {
         let mut files = Vec::new();
         if !options.definitions.is_empty() {
             let text = options.definitions.join("\n");
@@ -158,8 +181,8 @@ impl<'a> Assembler<'a> {
                 self.is_abandoned = true;
             }
         }
-        for file in files.into_iter().rev().flatten().filter(|_| !self.is_abandoned) {
-            self.reader.push_file(self.context.sources.file(file));
+        for next in files.into_iter().rev().flatten().filter(|_| !self.is_abandoned) {
+            self.reader.push_file(self.context.sources.file(next), if next == file { position } else { 0 });
         }
     }
 

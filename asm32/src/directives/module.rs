@@ -69,7 +69,7 @@ impl Assembler<'_> {
 
     /// `.END [main]`
     pub(super) fn end(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
-        self.reader.stop();
+        self.reader.end_module();
         let start = cursor.mark();
         if !cursor.at_end() {
             self.header.transfer = Some((self.expression(cursor)?, cursor.span(start)));

@@ -26,7 +26,7 @@ pub struct MacroSource {
 /// The macro definitions in a source file, for a library. All else in the file is passed over.
 pub fn split_macros(file: FileId, context: &mut Context) -> Vec<MacroSource> {
     let mut reader = Reader::default();
-    reader.push_file(context.sources.file(file));
+    reader.push_file(context.sources.file(file), 0);
     reader.echo = Some(Vec::new());
     let mut sources = Vec::new();
     while let Some(definition) = next_definition(&mut reader).transpose() {
@@ -120,7 +120,7 @@ fn open(location: Location, context: &mut Context) -> Result<(Location, Contents
     }
     let file = context.sources.add_file(location.to_string(), location.path(), &bytes, None);
     let mut reader = Reader::default();
-    reader.push_file(context.sources.file(file));
+    reader.push_file(context.sources.file(file), 0);
     let mut macros = FxHashMap::default();
     while let Some((name, definition)) = next_definition(&mut reader)? {
         macros.insert(name, Rc::new(definition));
@@ -142,7 +142,7 @@ fn read_member(
     text.push(b'\n');
     let file = context.sources.add_excerpt(format!("{location}({name})"), 1, &text, None);
     let mut reader = Reader::default();
-    reader.push_file(context.sources.file(file));
+    reader.push_file(context.sources.file(file), 0);
     match next_definition(&mut reader)? {
         Some((_, definition)) => Ok(Some(definition)),
         None => Err(bad_library(location, format!("its module {name} defines no macro"))),

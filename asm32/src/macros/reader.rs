@@ -18,6 +18,8 @@ pub(crate) struct Reader {
     expanded_bytes: usize,
     /// If set, it gets a copy of each line as it is read.
     pub(crate) echo: Option<Vec<Echo>>,
+    /// Where in the main file another module starts, once `.END` has been read.
+    pub(crate) next_module: Option<usize>,
 }
 
 /// A line as it was read, for the listing.
@@ -54,9 +56,9 @@ pub(super) enum Rounds {
 }
 
 impl Reader {
-    /// Has `file` read before the files that were added earlier.
-    pub(crate) fn push_file(&mut self, file: &SourceFile) {
-        self.files.push(File { text: file.text().clone(), start: file.start(), position: 0 });
+    /// Has `file` read, from `position` on, before the files that were added earlier.
+    pub(crate) fn push_file(&mut self, file: &SourceFile, position: usize) {
+        self.files.push(File { text: file.text().clone(), start: file.start(), position });
     }
 
     pub(super) fn push_expansion(&mut self, expansion: Expansion) -> Result<()> {
@@ -89,6 +91,12 @@ impl Reader {
             Rounds::Call(count) => Some(count),
             _ => None,
         })
+    }
+
+    /// Stops at `.END`. What follows is ignored, unless its first statement is `.TITLE`.
+    pub(crate) fn end_module(&mut self) {
+        self.next_module = self.files.first().filter(|file| file.is_at_title()).map(|file| file.position);
+        self.stop();
     }
 
     /// Drops all that is left to read.
@@ -161,6 +169,12 @@ impl Reader {
 }
 
 impl File {
+    fn is_at_title(&self) -> bool {
+        let lines = self.text.get(self.position..).unwrap_or_default().split(|&byte| byte == b'\n');
+        let statement = lines.map(<[u8]>::trim_ascii).find(|line| !matches!(line, [] | [b';', ..]));
+        statement.and_then(|line| line.get(..6)).is_some_and(|word| word.eq_ignore_ascii_case(b".TITLE"))
+    }
+
     fn append(&mut self, line: &mut Line) -> Option<Span> {
         let rest = self.text.get(self.position..).filter(|rest| !rest.is_empty())?;
         let length = memchr::memchr(b'\n', rest).unwrap_or(rest.len());

@@ -27,7 +27,7 @@ const DIRECTIVES: [&str; 8] =
 
 pub(super) fn parse(file: FileId, context: &mut Context) -> MessageFile {
     let mut reader = Reader::default();
-    reader.push_file(context.sources.file(file));
+    reader.push_file(context.sources.file(file), 0);
     let mut parser = Parser::default();
     let mut line = Line::default();
     while read_statement(&mut reader, &mut line) && !context.diagnostics.is_full() {
