@@ -113,6 +113,8 @@ struct Slot {
 
 pub(crate) struct Names {
     decls: Vec<Decl>,
+    /// Where this module's declarations start in `decls`.
+    module_start: usize,
     slots: Vec<Slot>,
     /// The declarations of all open blocks, outermost first.
     in_scope: Vec<DeclId>,
@@ -124,7 +126,24 @@ pub(crate) struct Names {
 
 impl Names {
     pub(crate) fn new() -> Self {
-        Self { decls: Vec::new(), slots: Vec::new(), in_scope: Vec::new(), blocks: Vec::new(), epoch: 1 }
+        Self {
+            decls: Vec::new(),
+            module_start: 0,
+            slots: Vec::new(),
+            in_scope: Vec::new(),
+            blocks: Vec::new(),
+            epoch: 1,
+        }
+    }
+
+    /// Forgets the module before. Its declarations stay, with no meaning, since a macro that
+    /// spans two modules may still hold a name bound to one.
+    pub(crate) fn start_module(&mut self) {
+        self.blocks = vec![0];
+        self.close_block();
+        self.decls[self.module_start..].iter_mut().for_each(|decl| decl.meaning = Meaning::Undeclared);
+        self.module_start = self.decls.len();
+        self.libraries_changed();
     }
 
     pub(crate) fn depth(&self) -> u32 {
@@ -189,8 +208,9 @@ impl Names {
         })
     }
 
+    /// The declarations of this module, the predeclared ones first.
     pub(crate) fn all(&self) -> impl Iterator<Item = (DeclId, &Decl)> {
-        (0..).map(DeclId).zip(&self.decls)
+        (self.module_start as u32..).map(DeclId).zip(&self.decls[self.module_start..])
     }
 
     fn slot(&mut self, name: Atom) -> &mut Slot {

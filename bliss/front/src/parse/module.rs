@@ -8,7 +8,7 @@ use super::switches::Switches;
 use super::{Named, Parse, Parser, Tables};
 use crate::lexeme::{Key, Lexeme};
 use crate::library::Libraries;
-use crate::names::{Meaning, Names};
+use crate::names::Meaning;
 use crate::tree::{ExprKind, LinkageKind, Module, SymbolKind};
 
 pub(super) fn empty_module() -> Module {
@@ -65,7 +65,7 @@ impl Parser<'_> {
     }
 
     fn predeclare_all(&mut self) {
-        self.names = Names::new();
+        self.names.start_module();
         self.libraries = Libraries::default();
         self.switches = Switches::default();
         self.tables = Tables::default();

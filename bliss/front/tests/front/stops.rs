@@ -30,6 +30,12 @@ fn modules_that_are_not_whole() {
 }
 
 #[test]
+fn a_name_bound_in_one_module_means_nothing_in_the_next() {
+    let source = "OWN a, b, x; MACRO m = END ELUDOM MODULE n = BEGIN BIND y = %UNQUOTE x; %; m";
+    parse(source).reports(&["wrong-kind-of-name"]);
+}
+
+#[test]
 fn module_switches() {
     let with = |switches: &str| {
         Folder::new().parse(format!(
