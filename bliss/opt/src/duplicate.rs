@@ -44,14 +44,24 @@ impl Duplicator {
                 op => op.clone(),
             };
             let copy = function.create(op, function.values[*value].position);
-            self.originals.grow(function.values.len(), None);
-            self.originals[*value] = Some(*value);
-            self.originals[copy] = Some(*value);
+            self.register(function, *value, copy);
             *value = copy;
         }
         let copy = function.blocks.push(BlockData { body, terminator, position });
         self.stands_for(copy, block);
         copy
+    }
+
+    /// Computes an original value again at the end of a block, for the uses that follow.
+    pub(crate) fn recompute(&mut self, function: &mut Function, block: Block, value: Value) {
+        let copy = function.append(block, function.op(value).clone(), function.values[value].position);
+        self.register(function, value, copy);
+    }
+
+    fn register(&mut self, function: &Function, original: Value, copy: Value) {
+        self.originals.grow(function.values.len(), None);
+        self.originals[original] = Some(original);
+        self.originals[copy] = Some(original);
     }
 
     /// Declares that the edges from a new block give phis what the edges from `original` give them.

@@ -14,6 +14,7 @@ mod frequency;
 mod late;
 mod linear;
 mod loops;
+mod masks;
 mod memory;
 mod pipeline;
 mod promote;

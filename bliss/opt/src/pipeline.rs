@@ -12,7 +12,7 @@ use crate::loops::{addresses, has_cycle, hoist, idioms, induction, rotate, scala
 use crate::memory::{loads, stores};
 use crate::promote::{self, Slots};
 use crate::simplify::{self, Effort};
-use crate::{Context, dead_code, demanded};
+use crate::{Context, dead_code, demanded, masks};
 
 /// The scalar passes feed each other, but gain next to nothing after this many rounds.
 const MAX_ROUNDS: usize = 4;
@@ -94,6 +94,7 @@ impl<'a> Pipeline<'a> {
         if self.reshape("short circuit", |function, _, _| short_circuit::run(function)) || branched {
             self.clean();
         }
+        self.pass("masks", |function, _, _| masks::run(function));
         let has_loops = has_cycle(self.function);
         if has_loops {
             self.optimise_loops();
@@ -160,7 +161,9 @@ impl<'a> Pipeline<'a> {
             self.simplify(Effort::Thorough);
             self.rebuild_addresses();
         }
-        if self.pass("loads", loads::run) {
+        if self.pass("loads", loads::run)
+            | self.reshape("thread", |function, _, _| thread::run_through_latches(function))
+        {
             self.simplify(Effort::Quick);
         }
     }

@@ -30,7 +30,10 @@ pub(crate) fn run(function: &mut Function, goal: Goal, ranges: &Ranges) -> bool 
             continue;
         };
         tests.iter().for_each(|&test| seen[test] = true);
-        if let Some(window) = choose_window(function, goal, &cases, &tests) {
+        if is_range_from_zero(function, goal, &cases) {
+            build_range_test(function, head, selector, &cases);
+            changed = true;
+        } else if let Some(window) = choose_window(function, goal, &cases, &tests) {
             build(function, head, selector, &cases, window);
             changed = true;
         }
@@ -94,6 +97,25 @@ fn same_way(function: &Function, a: Case, b: Case) -> bool {
         && function.phis(a.to).iter().all(|&phi| function.input(phi, a.from) == function.input(phi, b.from))
 }
 
+/// Whether, for speed, a table of so many entries may replace so many tests.
+fn is_affordable(entries: i64, tests: usize) -> bool {
+    entries <= 16 + 12 * tests as i64
+}
+
+/// Whether one unsigned comparison does better than a table.
+fn is_range_from_zero(function: &Function, goal: Goal, cases: &[Case]) -> bool {
+    matches!(*cases, [below, within, above]
+        if within.low == 0 && same_way(function, below, above) && (goal == Goal::Size || !is_affordable(within.high + 1, 2)))
+}
+
+fn build_range_test(function: &mut Function, head: Block, selector: Value, cases: &[Case]) {
+    let old = set_aside(function, head);
+    let [no, yes] = [cases[0], cases[1]].map(|case| edge(function, head, old, case));
+    let right = function.constant(cases[1].high as i32);
+    function.blocks[head].terminator =
+        Terminator::Branch { condition: Condition::LeU, left: selector, right, yes, no };
+}
+
 /// The cases that the table holds, and where the others go if they all go one way.
 #[derive(Clone, Copy)]
 struct Window {
@@ -129,35 +151,39 @@ fn choose_window(
         };
         return (6 + 2 * entries < tests.iter().map(test_bytes).sum()).then_some(whole);
     }
-    let affordable = |entries: i64, tests: usize| entries <= 16 + 12 * tests as i64;
-    if affordable(entries, tests.len()) {
+    if is_affordable(entries, tests.len()) {
         return Some(whole);
     }
     // A dense part gets a table, and the other selectors go through the tests as before.
     let mut best = None;
     for first in 0..end {
-        let fits = |&last: &usize| affordable(width(first, last), (last - first) / 2);
+        let fits = |&last: &usize| is_affordable(width(first, last), (last - first) / 2);
         let last = (first + 3..=end.min(first + MAX_DEPTH as usize)).rev().find(fits);
         best = best.max(last.map(|last| (last - first, first)));
     }
     best.map(|(length, first)| Window { first, last: first + length, default: None })
 }
 
-fn build(function: &mut Function, head: Block, selector: Value, cases: &[Case], window: Window) {
-    // The old tests move to a block of their own, where they stay if the default needs them.
-    let position = function.blocks[head].position;
-    let tests = std::mem::take(&mut function.blocks[head].terminator);
-    let old = function.add_block(tests.clone(), position);
-    tests.successors().for_each(|next| function.rename_predecessor(next, head, old));
+/// Moves the first of the old tests to a block of its own, where it stays if a default needs it.
+fn set_aside(function: &mut Function, head: Block) -> Block {
+    let test = std::mem::take(&mut function.blocks[head].terminator);
+    let old = function.add_block(test.clone(), function.blocks[head].position);
+    test.successors().for_each(|next| function.rename_predecessor(next, head, old));
+    old
+}
 
+/// A new block that leaves as a case does.
+fn edge(function: &mut Function, head: Block, old: Block, case: Case) -> Block {
+    let edge = function.add_block(Terminator::Jump(case.to), function.blocks[head].position);
+    function.add_predecessor(case.to, edge, if case.from == head { old } else { case.from });
+    edge
+}
+
+fn build(function: &mut Function, head: Block, selector: Value, cases: &[Case], window: Window) {
+    let old = set_aside(function, head);
     let mut edges = FxHashMap::default();
-    let mut edge = |case: Case| {
-        *edges.entry((case.from, case.to)).or_insert_with(|| {
-            let edge = function.add_block(Terminator::Jump(case.to), position);
-            function.add_predecessor(case.to, edge, if case.from == head { old } else { case.from });
-            edge
-        })
-    };
+    let mut edge =
+        |case: Case| *edges.entry((case.from, case.to)).or_insert_with(|| edge(function, head, old, case));
     let mut targets = Vec::new();
     for &case in &cases[window.first..=window.last] {
         targets.extend(std::iter::repeat_n(edge(case), (case.high - case.low + 1) as usize));

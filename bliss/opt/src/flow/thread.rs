@@ -8,6 +8,8 @@ use crate::duplicate::Duplicator;
 use crate::edit::FunctionExt;
 use crate::facts::{Fact, Facts};
 
+/// How many instructions a thread may add, for speed.
+const ALLOWANCE: u32 = 4;
 const MAX_PATH: usize = 6;
 /// Longer blocks and larger tables are not even looked at.
 const MAX_BLOCK: usize = 48;
@@ -24,8 +26,16 @@ struct Thread {
 }
 
 pub(crate) fn run(function: &mut Function, goal: Goal) -> bool {
-    let allowance = if goal == Goal::Speed { 4 } else { 0 };
-    let threads = find(function, allowance, Entering::Joins);
+    let allowance = if goal == Goal::Speed { ALLOWANCE } else { 0 };
+    apply(function, &find(function, allowance, Entering::Joins))
+}
+
+/// Also threads through the tests that close loops, which gives those loops several latches.
+pub(crate) fn run_through_latches(function: &mut Function) -> bool {
+    apply(function, &find(function, ALLOWANCE, Entering::Latches))
+}
+
+fn apply(function: &mut Function, threads: &[Thread]) -> bool {
     let mut duplicator = Duplicator::default();
     // All the copies are made before any edge moves, so that each is a copy of an original.
     let starts: Vec<Block> = threads
@@ -52,6 +62,7 @@ pub(crate) fn decided_headers(function: &Function) -> Vec<Block> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Entering {
     Joins,
+    Latches,
     Loops,
 }
 
@@ -114,12 +125,14 @@ impl Explorer<'_> {
             let terminator = &function.blocks[block].terminator;
             let next = self.facts.destination(function, terminator, |value| rename(&inputs, value));
             // A copy of a loop's closing test would split the loop in two.
-            let goes_on = |&next: &Block| self.cfg.rank(next) > self.cfg.rank(block);
+            let goes_on = |&next: &Block| {
+                self.cfg.rank(next) > self.cfg.rank(block) || self.entering == Entering::Latches
+            };
             let Some(next) = next.filter(|next| cost <= self.allowance && goes_on(next)) else { break };
             path.push(block);
             if !matches!(terminator, Terminator::Jump(_)) {
                 let brings_constant = inputs.iter().any(|input| function.as_const(input.1).is_some());
-                if self.entering == Entering::Joins && (decided.is_some() || !brings_constant) {
+                if self.entering != Entering::Loops && (decided.is_some() || !brings_constant) {
                     self.related += 1;
                     if self.related > MAX_RELATED {
                         break;

@@ -1,6 +1,6 @@
 //! Moves computations and loads down to the paths that use them, and out of loops that do not.
 
-use bliss_ir::{Block, Function, Op, Table, Terminator, Value};
+use bliss_ir::{Block, Cfg, Function, Goal, Op, Table, Terminator, Value};
 
 use crate::edit::{FunctionExt, may_trap};
 use crate::facts::Ranges;
@@ -14,6 +14,9 @@ pub(crate) fn run(function: &mut Function, context: &Context, ranges: &Ranges) -
         return false;
     }
     split_loop_exits(function);
+    if context.goal == Goal::Speed {
+        separate_compared_loads(function);
+    }
     let nest = Nest::survey(function);
     let frequencies = frequency::of_blocks_in(function, &nest.cfg, &nest.loops);
     let aliases = Aliases::new(function, context, ranges, &nest.cfg);
@@ -90,6 +93,43 @@ fn split_loop_exits(function: &mut Function) {
         for next in [yes, no].into_iter().filter(|&next| !nest.loops.contains(id, next)) {
             if !function.phis(next).is_empty() {
                 function.split_edge(block, next);
+            }
+        }
+    }
+}
+
+/// Gives a comparison its own copy of a load that only one side of the branch needs besides. The copy
+/// is free, as an operand, and the load can then sink.
+fn separate_compared_loads(function: &mut Function) {
+    let (uses, cfg) = (function.use_counts(), Cfg::new(function));
+    for block in function.blocks.keys() {
+        let Terminator::Branch { left, right, yes, no, .. } = function.blocks[block].terminator else {
+            continue;
+        };
+        let uses_in = |side: Block, value: Value| {
+            let mut count = 0;
+            function.code(side).for_each(|user| {
+                function.op(user).for_each_operand(|used| count += u32::from(used == value))
+            });
+            count
+        };
+        let is_one_sided = |value: Value| {
+            let is_only_side =
+                |side: Block| cfg.predecessors(side).len() == 1 && uses_in(side, value) + 1 == uses[value];
+            matches!(function.op(value), Op::Load(access, _) if !access.volatile)
+                && uses[value] > 1
+                && (is_only_side(yes) || is_only_side(no))
+        };
+        // A load sets the condition codes, so a test against zero has no use for a copy.
+        let loads: Vec<Value> = [left, right]
+            .into_iter()
+            .filter(|&value| function.as_const(right) != Some(0) && is_one_sided(value))
+            .collect();
+        for load in loads {
+            if function.blocks[block].body.contains(&load) {
+                let copy = function.create(function.op(load).clone(), function.values[load].position);
+                function.insert_before(block, load, copy);
+                function.blocks[block].terminator.map_values(|used| if used == load { copy } else { used });
             }
         }
     }

@@ -14,7 +14,7 @@ use crate::{cost, frequency};
 
 /// The most instructions in an unrolled loop, and in one that is unrolled away.
 const MAX_UNROLLED: f64 = 40.0;
-const MAX_FLATTENED: f64 = 80.0;
+const MAX_FLATTENED: f64 = 120.0;
 /// A loop of unknown length may be short, so it is unrolled no further than this.
 const OPEN_FACTOR: i64 = 4;
 

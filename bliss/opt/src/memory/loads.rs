@@ -1,15 +1,15 @@
 //! Removes loads of what is already known, and stores of what is already there.
 
 use bliss_ir::alias::{Base, split};
-use bliss_ir::{Cfg, Dominators, Field, Function, Goal, Op, Output, Value};
+use bliss_ir::{Block, Cfg, Dominators, Field, Function, Goal, Op, Output, Value};
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
-use super::alias::{Aliases, is_volatile};
+use super::alias::{Aliases, Location, is_volatile};
 use super::{Point, Writes};
 use crate::Context;
-use crate::edit::Replacements;
+use crate::edit::{FunctionExt, Replacements};
 use crate::facts::Ranges;
+use crate::linear::numeric_uses;
 
 /// Exactly which bits an access touches.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -30,13 +30,17 @@ struct Content {
     point: Point,
 }
 
+/// A block, a load in it, and what each way into the block brings for the load.
+type Join = (Block, Value, Vec<(Block, Value)>);
+
 pub(crate) fn run(function: &mut Function, context: &Context, ranges: &Ranges) -> bool {
     let cfg = Cfg::new(function);
     let dominators = Dominators::new(&cfg);
     let aliases = Aliases::new(function, context, ranges, &cfg);
     let writes = Writes::new(function, &aliases, &cfg);
-    let mut contents: FxHashMap<Place, SmallVec<[Content; 2]>> = FxHashMap::default();
+    let mut contents: FxHashMap<Place, Vec<Content>> = FxHashMap::default();
     let mut replacements = Replacements::default();
+    let mut joins = Vec::new();
     let mut changed = false;
     for &block in dominators.preorder() {
         for index in 0..function.blocks[block].body.len() {
@@ -47,14 +51,15 @@ pub(crate) fn run(function: &mut Function, context: &Context, ranges: &Ranges) -
                 continue;
             };
             let history = contents.entry(place).or_default();
-            while history.last().is_some_and(|earlier| !dominators.dominates(earlier.point.block, block)) {
-                history.pop();
-            }
-            let earlier = history.last().copied().filter(|earlier| {
-                let location = aliases.location(function, function.op(value));
-                location.is_some_and(|location| writes.is_unchanged(&location, earlier.point, content.point))
+            let location =
+                (!history.is_empty()).then(|| aliases.location(function, function.op(value))).flatten();
+            let search = location.map(|location| Search {
+                dominators: &dominators,
+                writes: &writes,
+                history: history.as_slice(),
+                location,
             });
-            match (earlier, content.signed) {
+            match (search.and_then(|search| search.at(content.point)), content.signed) {
                 (Some(earlier), None) if earlier.value == content.value => {
                     replacements.set(value, earlier.value)
                 }
@@ -70,6 +75,11 @@ pub(crate) fn run(function: &mut Function, context: &Context, ranges: &Ranges) -
                         Op::Extract(Field { base: earlier.value, position, size }, signed);
                     changed = true;
                 }
+                (None, Some(_)) if place.size == 32 && context.goal == Goal::Speed => {
+                    let inputs =
+                        search.and_then(|search| search.on_every_way_in(function, &cfg, content.point));
+                    joins.extend(inputs.map(|inputs| (block, value, inputs)));
+                }
                 _ => {}
             }
             // A machine instruction can store its result itself, but only if no register must have it too.
@@ -79,7 +89,57 @@ pub(crate) fn run(function: &mut Function, context: &Context, ranges: &Ranges) -
             }
         }
     }
+    make_phis(function, &cfg, joins, &mut replacements);
     replacements.apply(function) || changed
+}
+
+/// A search among what one place has been seen to hold, the latest last.
+#[derive(Clone, Copy)]
+struct Search<'a> {
+    dominators: &'a Dominators,
+    writes: &'a Writes<'a>,
+    history: &'a [Content],
+    location: Location,
+}
+
+impl Search<'_> {
+    fn at(self, point: Point) -> Option<Content> {
+        const MAX_LOOKBACK: usize = 40;
+        let mut recent = self.history.iter().rev().take(MAX_LOOKBACK);
+        let earlier = recent.find(|earlier| self.dominators.dominates(earlier.point.block, point.block))?;
+        self.writes.is_unchanged(&self.location, earlier.point, point).then_some(*earlier)
+    }
+
+    fn on_every_way_in(self, function: &Function, cfg: &Cfg, point: Point) -> Option<Vec<(Block, Value)>> {
+        let ways = cfg.predecessors(point.block);
+        let is_small_join = (2..=4).contains(&ways.len()) && !cfg.is_cyclic(point.block);
+        if !is_small_join || !self.writes.is_unchanged(&self.location, Point { index: 0, ..point }, point) {
+            return None;
+        }
+        let input = |&block: &Block| {
+            Some((block, self.at(Point { block, index: function.blocks[block].body.len() })?.value))
+        };
+        ways.iter().map(input).collect()
+    }
+}
+
+/// Replaces loads by phis, where a load would need an instruction or the phi may decide a test.
+fn make_phis(function: &mut Function, cfg: &Cfg, joins: Vec<Join>, replacements: &mut Replacements) {
+    if joins.is_empty() {
+        return;
+    }
+    let (uses, mut in_place) = (function.use_counts(), numeric_uses(function, cfg));
+    for block in function.blocks.keys() {
+        function
+            .phis(block)
+            .iter()
+            .for_each(|&phi| function.op(phi).for_each_operand(|input| in_place[input] = 0));
+    }
+    for (block, load, inputs) in joins {
+        if in_place[load] < uses[load] || inputs.iter().all(|input| function.as_const(input.1).is_some()) {
+            replacements.set(load, function.add_phi(block, inputs));
+        }
+    }
 }
 
 fn describe(

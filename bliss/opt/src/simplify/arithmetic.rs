@@ -5,12 +5,24 @@ use bliss_ir::{Goal, Op, UnaryOp, Value};
 
 use super::Simplifier;
 use crate::edit::FunctionExt;
+use crate::facts::Fact;
 
 impl Simplifier<'_> {
     pub(super) fn unary(&mut self, op: UnaryOp, operand: Value) -> Option<Value> {
         match (op, self.op(operand)) {
             (_, &Op::Unary(inner, value)) if inner == op => Some(value),
             (UnaryOp::Neg, &Op::Binary(Sub, left, right)) => Some(self.binary(Sub, right, left)),
+            (UnaryOp::Not, _) if self.is_single_use(operand) => {
+                let (inner, number) = self.with_const(Add, operand)?;
+                let minuend = self.constant(!number);
+                Some(self.binary(Sub, minuend, inner))
+            }
+            (UnaryOp::Neg, &Op::Binary(Shift, one, count))
+                if self.as_const(one) == Some(1) && self.fact(count).fits(Fact::between(0, 127)) =>
+            {
+                let ones = self.constant(-1);
+                Some(self.binary(Shift, ones, count))
+            }
             _ => None,
         }
     }
@@ -23,6 +35,9 @@ impl Simplifier<'_> {
             Div => self.quotient(left, right),
             Rem => self.remainder(left, right),
             And => self.conjunction(left, right),
+            BinaryOp::AndNot if let Some(cleared) = self.as_const(right) => {
+                Some(self.binary_const(And, left, !cleared))
+            }
             BinaryOp::AndNot => (self.fact(left).possible & self.fact(right).possible == 0).then_some(left),
             BinaryOp::Or => self.disjunction(left, right),
             BinaryOp::Xor => self.exclusive_or(left, right),
