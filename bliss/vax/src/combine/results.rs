@@ -42,9 +42,8 @@ fn fold_into(insts: &mut [Inst], user: usize, operand: usize, result: Reg) {
     }
     if producer.kind != Kind::Plain {
         // It cannot move, but it can take over a store that directly follows.
-        let target = stored_to(producer, operand, consumer, result).filter(|target| {
-            target.registers().all(|reg| !producer.defines(reg))
-                && producer
+        let target = stored_to(producer, operand, consumer, result).filter(|_| {
+producer
                     .typed_operands()
                     .all(|(own, access, _)| access != Access::Write || own.mem().is_none())
         });
@@ -52,6 +51,10 @@ fn fold_into(insts: &mut [Inst], user: usize, operand: usize, result: Reg) {
             insts[0].operands[operand] = target;
             insts[user].delete();
         }
+        return;
+    }
+    // Of two results, only the last is written after everything else that the instruction does.
+    if operand + 1 < producer.operands.len() {
         return;
     }
     let combined = match stored_to(producer, operand, consumer, result) {
@@ -86,7 +89,9 @@ fn stored_to(producer: &Inst, operand: usize, consumer: &Inst, result: Reg) -> O
         return None;
     }
     // A copy between virtual registers is better left to the allocator.
-    Some(consumer.operands[1]).filter(|target| !target.reg().is_some_and(Reg::is_virtual))
+    let target = consumer.operands[1];
+    let needs_other_result = target.registers().any(|reg| reg != Reg::SP && producer.defines(reg));
+    (!target.reg().is_some_and(Reg::is_virtual) && !needs_other_result).then_some(target)
 }
 
 /// One instruction for a field extraction and a test of the field, with the branch that must follow.

@@ -9,6 +9,8 @@ use crate::mir::{Mem, Operand};
 
 /// How far [`Selector::significant_bits`] looks.
 const MAX_SEARCH_DEPTH: u32 = 4;
+/// How far apart a quotient and a remainder may be, and still be computed together.
+const MAX_DIVISION_DISTANCE: usize = 32;
 
 impl Selector<'_, '_> {
     pub(super) fn unary(&mut self, op: UnaryOp, operand: Value, size: u8, target: Operand) {
@@ -39,8 +41,7 @@ impl Selector<'_, '_> {
                     None => self.operate(opcodes::MUL, size, left, right, target),
                 }
             }
-            BinaryOp::Div => self.operate(opcodes::DIV, 4, left, right, target),
-            BinaryOp::Rem => self.remainder(left, right, target),
+            BinaryOp::Div | BinaryOp::Rem => self.divide(value, op, left, right),
             BinaryOp::And => self.and(size, left, right, target),
             BinaryOp::AndNot => self.operate(opcodes::BIC, size, left, right, target),
             BinaryOp::Or => self.operate(opcodes::BIS, size, left, right, target),
@@ -116,12 +117,31 @@ impl Selector<'_, '_> {
         }
     }
 
-    fn remainder(&mut self, left: Value, right: Value, target: Operand) {
+    /// One EDIV gives a remainder, and the quotient too if the block wants both.
+    fn divide(&mut self, value: Value, op: BinaryOp, left: Value, right: Value) {
+        let other_op = if op == BinaryOp::Div { BinaryOp::Rem } else { BinaryOp::Div };
+        let body = &self.function.blocks[self.block].body;
+        let is_other = |&&other: &&Value| *self.op(other) == Op::Binary(other_op, left, right);
+        if let Some(&earlier) = body[..self.index].iter().rev().take(MAX_DIVISION_DISTANCE).find(is_other)
+            && !self.computed_with.contains_key(&value)
+            && !self.computed_with.contains_key(&earlier)
+        {
+            self.demand(earlier, 4);
+            self.computed_with.insert(earlier, value);
+            return;
+        }
+        let own = register_of(value).into();
+        let other = match self.computed_with.get(&value) {
+            Some(&later) => register_of(later).into(),
+            None if op == BinaryOp::Div => return self.operate(opcodes::DIV, 4, left, right, own),
+            None => self.temporary(),
+        };
+        let (quotient, remainder) = if op == BinaryOp::Div { (own, other) } else { (other, own) };
         let (dividend, divisor) = (self.operand(left, 4), self.operand(right, 4));
-        let (extended, quotient) = (self.routine.new_reg(), self.temporary());
+        let extended = self.routine.new_reg();
         self.routine.is_pair[extended.index()] = true;
         self.emit(Opcode::EMUL, &[Operand::Imm(0), Operand::Imm(0), dividend, extended.into()]);
-        self.emit(Opcode::EDIV, &[divisor, extended.into(), quotient, target]);
+        self.emit(Opcode::EDIV, &[divisor, extended.into(), quotient, remainder]);
     }
 
     /// The VAX has no AND, only an instruction that clears bits.

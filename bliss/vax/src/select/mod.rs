@@ -16,6 +16,7 @@ mod slots;
 mod stepped;
 
 use bliss_ir::{self as ir, Cfg, Dominators, Function, Goal, LinkExpr, Loops, Op, Table, Value};
+use rustc_hash::FxHashMap;
 use vax_isa::Opcode;
 
 use crate::debug::Sites;
@@ -83,7 +84,7 @@ pub(crate) fn select(
         first_needed: Table::filled(function.values.len(), None),
         routine,
         block: Function::ENTRY,
-        edge_target: None,
+        index: 0, computed_with: FxHashMap::default(), edge_target: None,
         origin: Origin::default(),
         pieces: Vec::new(),
     };
@@ -113,7 +114,11 @@ struct Selector<'a, 'm> {
     /// For a floating value that has a register, a block that dominates all its uses.
     first_needed: Table<Value, Option<ir::Block>>,
     routine: Routine,
+    /// For a division, the later one with the same operands that it computes too.
+    computed_with: FxHashMap<Value, Value>,
     block: ir::Block,
+    /// The place in the block of the instruction at hand.
+    index: usize,
     /// Where the edge goes whose copies are being selected.
     edge_target: Option<ir::Block>,
     origin: Origin,
@@ -136,6 +141,7 @@ impl<'a> Selector<'a, '_> {
         let mut reversed: Vec<Piece> = self.pieces.drain(..).rev().collect();
         for index in (0..remaining).rev() {
             self.origin = Origin::at(self.sites.of(block, index));
+            self.index = index;
             self.select_instruction(body[index], &body[index + 1..]);
             reversed.extend(self.pieces.drain(..).rev());
         }
