@@ -1,7 +1,7 @@
 //! The VAX back end: from IR to the machine-instruction list.
 //!
 //! Each routine goes through selection, combining, register allocation, improvement and layout;
-//! `routine.rs` is the outline. docs/back-end.md tells how each stage works.
+//! [`generate`] and `routine.rs` are the outline. docs/back-end.md tells how each stage works.
 
 mod allocate;
 mod combine;
@@ -20,6 +20,9 @@ use vax_encode::SymbolId;
 
 use routine::{Draft, Finished};
 use unit::Unit;
+
+/// Smaller repeats wait until addresses are in registers, which may save more.
+const EARLY_SHARING_GAIN: i32 = 6;
 
 /// What to make.
 #[derive(Clone, Copy, Debug, Default)]
@@ -60,9 +63,9 @@ pub fn generate(module: &bliss_ir::Module, options: Options) -> Result<Code, Err
     let mut drafts: Vec<Draft> = drafts.into_iter().map(|entry| entry.1).collect();
 
     // What is shared needs no register for its addresses, and registers make new sequences equal.
-    let mut fragments = share::share(&mut unit, &mut drafts);
+    let mut fragments = share::share(&mut unit, &mut drafts, EARLY_SHARING_GAIN);
     drafts.iter_mut().for_each(Draft::use_spare_registers);
-    fragments.extend(share::share(&mut unit, &mut drafts));
+    fragments.extend(share::share(&mut unit, &mut drafts, 1));
     fragments.sort_by_key(|fragment| fragment.home);
 
     let mut routines = Vec::with_capacity(drafts.len());

@@ -49,7 +49,7 @@ impl<'a> Tracker<'a> {
         for (block, mut live) in routine.blocks.iter_mut().zip(at_end) {
             for inst in block.insts.iter_mut().rev() {
                 live = liveness::before(routine.reserved, inst, live);
-                inst.origin.live = live;
+                inst.origin.live &= live;
             }
         }
         let in_slots = function

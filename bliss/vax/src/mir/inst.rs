@@ -55,7 +55,7 @@ pub(crate) struct Origin {
     pub displaced: bool,
     /// Its number when registers were allocated.
     pub point: u32,
-    /// The registers that are live before it in the final code.
+    /// The registers that have been live before it at every stage since. Any other may have been reused.
     pub live: RegMask,
     /// The distance from the stack pointer to the top of the frame.
     pub stack: i32,
@@ -69,7 +69,7 @@ pub(crate) enum Role {
 
 impl Origin {
     pub(crate) fn at(site: u32) -> Origin {
-        Origin { site, shown: Some(site), displaced: false, point: 0, live: 0, stack: 0 }
+        Origin { site, shown: Some(site), displaced: false, point: 0, live: Reg::GENERAL, stack: 0 }
     }
 }
 

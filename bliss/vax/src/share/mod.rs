@@ -33,17 +33,17 @@ pub(crate) struct Fragment {
     routine: Routine,
 }
 
-/// Moves the repeats of the drafts to new fragments.
-pub(crate) fn share(unit: &mut Unit, drafts: &mut [Draft]) -> Vec<Fragment> {
-    let mut fragments = share_once(unit, drafts);
+/// Moves repeats that save at least `min_gain` bytes to new fragments.
+pub(crate) fn share(unit: &mut Unit, drafts: &mut [Draft], min_gain: i32) -> Vec<Fragment> {
+    let mut fragments = share_once(unit, drafts, min_gain);
     // Calls of fragments form repeats of their own.
     if !fragments.is_empty() {
-        fragments.extend(share_once(unit, drafts));
+        fragments.extend(share_once(unit, drafts, min_gain));
     }
     fragments
 }
 
-fn share_once(unit: &mut Unit, drafts: &mut [Draft]) -> Vec<Fragment> {
+fn share_once(unit: &mut Unit, drafts: &mut [Draft], min_gain: i32) -> Vec<Fragment> {
     let (mut elements, mut owners) = (Vec::new(), Vec::new());
     for (index, draft) in drafts.iter().enumerate() {
         if draft.goal == Goal::Size && !draft.routine.moves_stack {
@@ -67,7 +67,7 @@ fn share_once(unit: &mut Unit, drafts: &mut [Draft]) -> Vec<Fragment> {
 
     let mut fragments = Vec::new();
     let mut is_changed = vec![false; drafts.len()];
-    for Repeat { starts, length, shape } in repeats::choose(&tokens) {
+    for Repeat { starts, length, shape } in repeats::choose(&tokens, min_gain) {
         let name = format!("SHARED${}", unit.list.symbols.len());
         let label = unit.list.add_symbol(Symbol { name, kind: SymbolKind::Label, binding: Binding::Local });
         for &start in &starts {

@@ -10,7 +10,6 @@ use crate::mir::{RegMask, opcodes};
 
 const MAX_LENGTH: usize = 24;
 const CALL_BYTES: i32 = 3;
-const MIN_GAIN: i32 = 1;
 
 /// What the search needs to know of an instruction.
 pub(super) struct Token {
@@ -51,7 +50,7 @@ pub(super) struct Repeat {
 }
 
 /// Repeats that do not overlap, taken greedily by the bytes that they save.
-pub(super) fn choose(tokens: &[Token]) -> Vec<Repeat> {
+pub(super) fn choose(tokens: &[Token], min_gain: i32) -> Vec<Repeat> {
     let candidates = find(tokens);
     let mut is_taken = vec![false; tokens.len()];
     let gains = candidates.iter().enumerate().map(|(index, repeat)| (repeat.gain(tokens), Reverse(index)));
@@ -60,7 +59,7 @@ pub(super) fn choose(tokens: &[Token]) -> Vec<Repeat> {
     while let Some((expected, Reverse(index))) = queue.pop() {
         let repeat = candidates[index].available(&is_taken);
         match repeat.gain(tokens) {
-            ..MIN_GAIN => {}
+            gain if gain < min_gain => {}
             gain if gain < expected => queue.push((gain, Reverse(index))),
             _ => {
                 for &start in &repeat.starts {
@@ -99,7 +98,7 @@ fn find(tokens: &[Token]) -> Vec<Repeat> {
                 };
                 let repeat =
                     Repeat { starts: group.iter().copied().filter(may_end).collect(), length, shape };
-                repeats.extend((repeat.gain(tokens) >= MIN_GAIN).then_some(repeat));
+                repeats.extend((repeat.gain(tokens) > 0).then_some(repeat));
             }
             if length < MAX_LENGTH {
                 pending.push((group.to_vec(), length));
