@@ -6,7 +6,7 @@ use test_support::Sandbox;
 
 const PRELUDE: &str = "MODULE m (ADDRESSING_MODE (EXTERNAL = GENERAL)) = BEGIN
 EXTERNAL ROUTINE f, g;
-MACRO record = REF BLOCK [, BYTE] %;";
+MACRO bytes = REF BLOCK [, BYTE] %;";
 
 /// The instructions for some declarations, joined by `; `, with each label as `L`.
 fn code(level: &str, declarations: &str) -> String {
@@ -38,7 +38,7 @@ fn small_code_has(routine: &str, expected: &str) {
 fn operands_stay_in_memory() {
     small_code_has("(a, b) = .a + .b", "ADDL3 8(AP),4(AP),R0; RET");
     small_code_has("(v : REF VECTOR, i) = .v [.i]", "MOVL @4(AP)[R0],R0");
-    small_code_has("(p : record) : NOVALUE = p [6, 0, 16, 0] = .p [6, 0, 16, 0] + 1", "INCW 6(R0)");
+    small_code_has("(p : bytes) : NOVALUE = p [6, 0, 16, 0] = .p [6, 0, 16, 0] + 1", "INCW 6(R0)");
     small_code_has("(p) = (LOCAL q; q = .p; WHILE CH$RCHAR_A (q) NEQ 0 DO 0; .q)", "TSTB (R0)+");
 }
 
@@ -47,7 +47,7 @@ fn arguments_are_merged() {
     small_code_has("= f (1, 0, 0)", "CLRQ -(SP); PUSHL #1; CALLS #3,G^F; RET");
     small_code_has("(a, b) = f (.a, .b)", "MOVQ 4(AP),-(SP)");
     small_code_has("(a, b) = f (.a * .b)", "MULL3 8(AP),4(AP),-(SP)");
-    small_code_has("= f (%REF (7))", "PUSHL #7; PUSHL SP; CALLS #1,G^F");
+    small_code_has("= f (%REF (7))", "PUSHL #7; PUSHAB (SP); CALLS #1,G^F");
 }
 
 #[test]
@@ -55,15 +55,15 @@ fn constants_take_their_shortest_form() {
     small_code_has("= -5", "MNEGL #5,R0");
     small_code_has("= 100", "MOVZBL #100,R0");
     small_code_has("= 1001", "MOVZWL #1001,R0");
-    small_code_has("(p : record) : NOVALUE = (p [4, 0, 8, 0] = 1; p [5, 0, 8, 0] = 2)", "MOVW #513,4(R0)");
-    small_code_has("(p : record) : NOVALUE = (p [4, 0, 32, 0] = 0; p [8, 0, 32, 0] = 0)", "CLRQ 4(R0)");
+    small_code_has("(p : bytes) : NOVALUE = (p [4, 0, 8, 0] = 1; p [5, 0, 8, 0] = 2)", "MOVW #513,4(R0)");
+    small_code_has("(p : bytes) : NOVALUE = (p [4, 0, 32, 0] = 0; p [8, 0, 32, 0] = 0)", "CLRQ 4(R0)");
 }
 
 #[test]
 fn bits_and_fields_have_their_own_instructions() {
-    small_code_has("(p : record) : NOVALUE = IF .p [0, 5, 1, 0] THEN f ()", "BBC #5,@4(AP),L");
-    small_code_has("(p : record) : NOVALUE = p [12, 9, 1, 0] = 1", "BISB2 #2,13(R0)");
-    small_code_has("(p : record) : NOVALUE = IF .p [0, 3, 6, 0] GTR 9 THEN f ()", "CMPZV #3,#6,@4(AP),#9");
+    small_code_has("(p : bytes) : NOVALUE = IF .p [0, 5, 1, 0] THEN f ()", "BBC #5,@4(AP),L");
+    small_code_has("(p : bytes) : NOVALUE = p [12, 9, 1, 0] = 1", "BISB2 #2,13(R0)");
+    small_code_has("(p : bytes) : NOVALUE = IF .p [0, 3, 6, 0] GTR 9 THEN f ()", "CMPZV #3,#6,@4(AP),#9");
 }
 
 #[test]
@@ -77,7 +77,7 @@ fn a_failing_status_stays_in_r0() {
 #[test]
 fn condition_codes_are_reused() {
     small_code_has(
-        "(p : record) = (LOCAL q; q = .p [4, 0, 32, 0]; IF .q EQL 0 THEN f () ELSE .q)",
+        "(p : bytes) = (LOCAL q; q = .p [4, 0, 32, 0]; IF .q EQL 0 THEN f () ELSE .q)",
         "MOVL 4(R0),R0; BNEQ L",
     );
 }
@@ -111,7 +111,7 @@ fn a_private_routine_becomes_a_subroutine() {
 #[test]
 fn a_routine_over_64_kb_with_distant_case_arms_runs() {
     const ARMS: i32 = 5;
-    const STEPS: i32 = 1500;
+    const STEPS: i32 = 2000;
     let mut source = format!(
         "MODULE big (MAIN = main) = BEGIN OWN x : VOLATILE;
         ROUTINE main = BEGIN INCR i FROM 0 TO {ARMS} DO CASE .i FROM 0 TO {} OF SET\n",
@@ -135,7 +135,7 @@ fn a_routine_over_64_kb_with_distant_case_arms_runs() {
         sandbox.run("link32 big.obj -o big.exe").succeeds();
         assert!(level == "-Os" || sandbox.read("big.exe").len() > 0x10000);
         assert_eq!(
-            sandbox.run("run32 --status big.exe").reported("status"),
+            sandbox.run("run32 --status big.exe").reported("status: "),
             i64::from(expected ^ 5),
             "{level}"
         );

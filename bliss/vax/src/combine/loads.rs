@@ -79,25 +79,26 @@ fn rewrite_users(
     let rewritten: SmallVec<[Inst; 2]> =
         users.iter().map(|&user| substitute(inst_at(user), load)).collect::<Option<_>>()?;
 
-    let mut kept = inst_at(load.place).bytes() as i32;
-    let mut load_is_free = false;
-    for (&user, new) in users.iter().zip(&rewritten) {
-        let old = inst_at(user);
-        kept += old.bytes() as i32 - new.bytes() as i32;
-        // A load does the work of a test that follows it, or of a copy.
-        let is_test = opcodes::CMP.size_of(old.op).is_some() && old.operands[1] == Operand::Imm(0);
-        let is_absorbed = is_test && user.0 == load.place.0 || old.as_copy().is_some();
-        if is_absorbed && users.len() > 1 && !std::mem::replace(&mut load_is_free, true) {
-            kept -= if is_test { 2 } else { 3 };
-        }
-    }
+    let bytes = |inst: &Inst| inst.bytes() as i32;
+    let mut saving = bytes(inst_at(load.place)) + users.iter().map(|&user| bytes(inst_at(user))).sum::<i32>()
+        - rewritten.iter().map(bytes).sum::<i32>();
+    // A load that stays can do the work of a test that follows it, and of a copy.
+    let is_test = |&user: &Place| {
+        let inst = inst_at(user);
+        user.0 == load.place.0
+            && opcodes::CMP.size_of(inst.op).is_some()
+            && inst.operands[1] == Operand::Imm(0)
+    };
+    let spares_test = users.len() > 1 && users.iter().any(is_test);
+    let spares_copy = users.len() > 1 && users.iter().any(|&user| inst_at(user).as_copy().is_some());
+    saving -= 2 * i32::from(spares_test) + 3 * i32::from(spares_copy);
     let enters_loop =
         users.iter().any(|user| routine.blocks[user.0].depth > routine.blocks[load.place.0].depth);
     let is_better = match goal {
         _ if load.source.reg().is_some() => true,
         Goal::Speed if enters_loop => false,
-        Goal::Speed if !load_is_free && users.len() <= MAX_REREADS => true,
-        _ => kept >= 0,
+        Goal::Speed if !spares_test && !spares_copy && users.len() <= MAX_REREADS => true,
+        _ => saving >= 0,
     };
     (is_better && users.iter().all(|&user| reaches(routine, predecessors, load, user))).then_some(rewritten)
 }
