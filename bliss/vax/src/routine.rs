@@ -117,6 +117,7 @@ impl<'m> Draft<'m> {
 
     pub(crate) fn finish(mut self, unit: &mut Unit) -> Finished {
         let (function, kind, goal) = (self.function, self.kind, self.goal);
+        layout::prepare(&mut self.routine, goal);
         let scratch = self.scratch();
         improve::polish(&mut self.routine, goal, scratch);
         let dropped = if kind == CallKind::Interrupt { 4 * function.parameters.saturating_sub(2) } else { 0 };
@@ -124,7 +125,7 @@ impl<'m> Draft<'m> {
             Frame { kind, saved: self.changed() & self.preserved, size: self.routine.frame_size, dropped };
         let routine = &mut self.routine;
         frame::build(routine, &frame, goal);
-        let order = layout::arrange(routine, goal);
+        let order = layout::order(routine, goal);
         let mut describer = Describer::new(function, &self.sites, frame);
         if let Some((placement, allocation)) = self.values {
             describer.follow_variables(

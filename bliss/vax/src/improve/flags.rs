@@ -13,11 +13,16 @@ use crate::mir::{BlockId, Inst, Kind, Operand, Routine, opcodes};
 
 /// How many blocks a search may enter.
 const MAX_BLOCKS: u32 = 8;
+/// How many instructions may change places to bring a result next to its test.
+const MAX_REORDERED: usize = 6;
 
-pub(super) fn reuse(routine: &mut Routine) {
+pub(super) fn reuse(routine: &mut Routine, may_reorder: bool) {
     let predecessors = graph::predecessors(routine);
     let mut is_relied_on = vec![false; routine.blocks.len()];
     for id in 0..routine.blocks.len() {
+        if may_reorder {
+            bring_result_to_test(&mut routine.blocks[id].insts);
+        }
         let block = &routine.blocks[id];
         let [.., compare, branch] = &block.insts[..] else { continue };
         let Some(condition) = opcodes::condition_of(branch.op) else { continue };
@@ -32,6 +37,26 @@ pub(super) fn reuse(routine: &mut Routine) {
             search.visited.iter().for_each(|&provider| is_relied_on[provider] = true);
             routine.blocks[id].insts[at].kind = Kind::Elided;
         }
+    }
+}
+
+/// Moves the instruction that computes a tested register down to the test, if nothing is in its way.
+fn bring_result_to_test(insts: &mut [Inst]) {
+    let [before @ .., compare, _] = insts else { return };
+    let (Opcode::CMPL, &[tested @ Operand::Reg(_), Operand::Imm(0)]) = (compare.op, &compare.operands[..])
+    else {
+        return;
+    };
+    let start = before.len().saturating_sub(MAX_REORDERED);
+    let Some(at) = before[start..].iter().rposition(|inst| inst.destination() == Some(tested)) else {
+        return;
+    };
+    let moved = &mut before[start + at..];
+    let is_free = moved.iter().all(|inst| inst.kind == Kind::Plain)
+        && moved[1..].iter().all(|inst| moved[0].commutes_with(inst));
+    if moved.len() > 1 && is_free {
+        moved.rotate_left(1);
+        moved.iter_mut().for_each(|inst| inst.origin.displaced = true);
     }
 }
 

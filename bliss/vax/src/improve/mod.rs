@@ -58,7 +58,7 @@ pub(crate) fn polish(routine: &mut Routine, goal: Goal, scratch: RegMask) {
         steps::fold(routine);
         merge::repeat_pushes(routine);
     }
-    flags::reuse(routine);
+    flags::reuse(routine, goal != Goal::Plain);
     for block in &mut routine.blocks {
         let small = favours_size(block, goal);
         for inst in &mut block.insts {
