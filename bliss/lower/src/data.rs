@@ -19,13 +19,16 @@ impl Unit<'_> {
             (segment.offset.unwrap_or(u32::MAX), segment.offset.map(|_| segment.size))
         });
         for (id, segment) in segments {
+            let psect = self.psect(segment.psect);
+            // PLITs in a psect of the program's own may be a table that no name leads to.
+            let is_ordinary = matches!(self.ir.psects[psect].name.as_str(), "$PLIT$" | "$CODE$");
             let data = ir::Data {
                 symbol: self.symbol(id),
-                psect: self.psect(segment.psect),
+                psect,
                 align: segment.align,
                 size: segment.size,
                 contents: self.contents(segment),
-                anonymous: segment.offset.is_none(),
+                anonymous: segment.offset.is_none() && is_ordinary,
             };
             self.ir.data.push(data);
         }

@@ -98,8 +98,10 @@ fn inline(functions: &mut [Function], context: &mut Context) {
             pipeline.clean();
         }
         if !graph.callers[index].is_empty() {
-            let summary = pipeline.summary();
-            context.summaries.insert(functions[index].symbol, summary);
+            if !freedom[index].may_be_handled {
+                let summary = pipeline.summary();
+                context.summaries.insert(functions[index].symbol, summary);
+            }
             inliner.settle(index, &functions[index]);
         }
     }

@@ -14,7 +14,7 @@ pub(crate) fn run(module: &Module, functions: &mut [Function]) -> Vec<bool> {
     let mut changed = vec![false; functions.len()];
     for &index in graph.bottom_up.iter().rev().filter(|&&index| frames::is_private(&graph, &freedom, index)) {
         let sites = &graph.callers[index];
-        if sites.iter().all(|site| use_counts[site.caller][site.call] == 0) {
+        if !freedom[index].probes && sites.iter().all(|site| use_counts[site.caller][site.call] == 0) {
             sites.iter().for_each(|site| forget_result(&mut functions[site.caller], site));
             for block in functions[index].blocks.values_mut() {
                 if let Terminator::Return { value, .. } = &mut block.terminator {

@@ -4,10 +4,11 @@
 //! many frames lie between. So a routine keeps its frame if it establishes a handler or signals, and
 //! also if a condition can pass through it on the way to a handler of this module.
 
-use bliss_ir::{CallKind, Frame, Function, Module, Op, Register};
+use bliss_ir::{CallKind, Frame, Function, Module, Op, Register, Terminator, Value};
 
 use super::CallGraph;
 use crate::edit::may_trap;
+use crate::linear::address_of;
 
 /// How far one function may be transformed.
 #[derive(Clone, Copy, Default)]
@@ -18,6 +19,10 @@ pub(crate) struct Freedom {
     pub(crate) frameless: bool,
     /// Any register is the back end's to use, so other code can be put in it.
     pub(crate) roomy: bool,
+    /// Its value comes from something that may trap, which a call that ignores the value may be made for.
+    pub(crate) probes: bool,
+    /// A condition that it raises may reach a handler of this module, which may change any data.
+    pub(crate) may_be_handled: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -33,6 +38,7 @@ pub(crate) fn analyse(module: &Module, functions: &[Function], graph: &CallGraph
     let traits: Vec<Traits> = functions.iter().map(|function| traits(module, function)).collect();
     let mut under_handler = vec![false; functions.len()];
     let mut work: Vec<usize> = (0..functions.len()).filter(|&index| traits[index].establishes).collect();
+    let has_handlers = !work.is_empty();
     while let Some(index) = work.pop() {
         if !std::mem::replace(&mut under_handler[index], true) {
             work.extend(graph.calls[index].iter().map(|site| site.callee));
@@ -53,6 +59,8 @@ pub(crate) fn analyse(module: &Module, functions: &[Function], graph: &CallGraph
                 || traits.inspects_frames
                 || under_handler[index] && traits.may_raise),
             roomy,
+            probes: returns_what_may_trap(function),
+            may_be_handled: has_handlers && traits.may_raise,
         }
     };
     functions.iter().enumerate().map(freedom).collect()
@@ -98,7 +106,27 @@ fn traits(module: &Module, function: &Function) -> Traits {
     traits
 }
 
-fn is_fixed(function: &Function, address: bliss_ir::Value) -> bool {
+fn returns_what_may_trap(function: &Function) -> bool {
+    const MAX_SEARCH: usize = 32;
+    let mut work = Vec::new();
+    for block in
+        function.blocks.values().filter(|block| matches!(block.terminator, Terminator::Return { .. }))
+    {
+        block.terminator.for_each_operand(|used| work.push(used));
+    }
+    for _ in 0..MAX_SEARCH {
+        let Some(op) = work.pop().map(|value| function.op(value)) else { break };
+        if may_trap(function, op) || address_of(op).is_some_and(|(address, _)| !is_fixed(function, address)) {
+            return true;
+        }
+        if !op.has_effect() {
+            op.for_each_operand(|used| work.push(used));
+        }
+    }
+    false
+}
+
+fn is_fixed(function: &Function, address: Value) -> bool {
     matches!(function.op(address), Op::Symbol(..) | Op::Slot(..))
 }
 

@@ -50,9 +50,11 @@ impl Inliner<'_> {
         }
         let frequencies = frequency::of_blocks(&functions[caller]);
         let mut size = cost::size(&functions[caller]);
+        let uses = functions[caller].use_counts();
         sites.retain(|site| {
             let growth = self.sizes[site.callee].unwrap_or(0);
             let wanted = self.is_wanted(&functions[caller], *site, growth, frequencies[site.block])
+                && !(self.freedom[site.callee].probes && uses[site.call] == 0)
                 && (size + growth <= MAX_CALLER || growth <= 4)
                 && !(self.graph.recursive[caller] && frame_size(&functions[site.callee]) > 64);
             size += if wanted { growth } else { 0 };

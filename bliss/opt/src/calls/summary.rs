@@ -4,6 +4,7 @@ use bliss_ir::{Call, Cfg, Function, Op, SymbolId};
 use rustc_hash::FxHashMap;
 
 use crate::Context;
+use crate::edit::may_trap;
 use crate::facts::Ranges;
 use crate::memory::alias::{Aliases, Area, Mode};
 
@@ -33,7 +34,9 @@ impl Summaries {
 }
 
 pub(crate) fn summarise(function: &Function, context: &Context, ranges: &Ranges) -> Summary {
-    if context.module.symbols[function.symbol].weak {
+    // Another module's handler may deal with a trap, and call back into this one.
+    let traps = function.instructions().any(|value| may_trap(function, function.op(value)));
+    if traps || context.module.symbols[function.symbol].weak {
         return Summary { reads: None, writes: None };
     }
     let aliases = Aliases::new(function, context, ranges, &Cfg::new(function));

@@ -23,7 +23,8 @@ pub(crate) fn run(function: &mut Function) -> bool {
     // The callee might be given the address of a slot that the jump would reuse.
     let mut has_slots = false;
     function.for_each_use(|used| has_slots |= matches!(function.op(used), Op::Slot(..)));
-    if calls.is_empty() || has_slots {
+    // Recursion that cannot end should still exhaust the stack, not hang.
+    if calls.is_empty() || has_slots || calls[0].block == Function::ENTRY {
         return false;
     }
 
@@ -40,7 +41,6 @@ pub(crate) fn run(function: &mut Function) -> bool {
     let mut totals = vec![(Function::ENTRY, function.constant((gathered == Some(BinaryOp::Mul)).into()))];
 
     for TailCall { block, call, pending } in calls {
-        let block = if block == Function::ENTRY { header } else { block };
         inputs
             .iter_mut()
             .zip(arguments_of(function, call))

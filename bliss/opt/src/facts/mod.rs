@@ -293,7 +293,8 @@ impl<'a> Facts<'a> {
     fn narrow(&mut self, function: &Function, value: Value, fact: Fact, depth: u32) {
         let old = self.of(function, value);
         let new = old.intersection(fact);
-        if new == old || new.is_none() {
+        // The undefined value stands for many, so a test of it says nothing of the next.
+        if new == old || new.is_none() || *function.op(value) == Op::Undefined {
             return;
         }
         self.suppose(value, new);

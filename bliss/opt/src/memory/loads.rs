@@ -4,7 +4,7 @@ use bliss_ir::alias::{Base, split};
 use bliss_ir::{Block, Cfg, Dominators, Field, Function, Goal, Op, Output, Value};
 use rustc_hash::FxHashMap;
 
-use super::alias::{Aliases, Location, is_volatile};
+use super::alias::{Aliases, Area, Location, is_volatile};
 use super::{Point, Writes};
 use crate::Context;
 use crate::edit::{FunctionExt, Replacements};
@@ -60,7 +60,9 @@ pub(crate) fn run(function: &mut Function, context: &Context, ranges: &Ranges) -
                 location,
             });
             match (search.and_then(|search| search.at(content.point)), content.signed) {
-                (Some(earlier), None) if earlier.value == content.value => {
+                (Some(earlier), None)
+                    if earlier.value == content.value && keeps_its_space(function, location) =>
+                {
                     replacements.set(value, earlier.value)
                 }
                 (Some(earlier), Some(_)) if place.size == 32 || earlier.signed == content.signed => {
@@ -91,6 +93,11 @@ pub(crate) fn run(function: &mut Function, context: &Context, ranges: &Ranges) -
     }
     make_phis(function, &cfg, joins, &mut replacements);
     replacements.apply(function) || changed
+}
+
+/// Whether memory is surely not a slot whose space another has had since it was last written.
+fn keeps_its_space(function: &Function, location: Option<Location>) -> bool {
+    location.is_some_and(|location| location.area != Area::Unknown && !location.shares_space(function))
 }
 
 /// A search among what one place has been seen to hold, the latest last.

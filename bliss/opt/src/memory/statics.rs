@@ -22,14 +22,10 @@ impl Statics {
         for (index, data) in
             module.data.iter().enumerate().filter(|(_, data)| !module.symbols[data.symbol].weak)
         {
-            let constant =
-                !module.psects[data.psect].flags.intersects(PsectFlags::WRITE | PsectFlags::OVERLAY);
-            items[data.symbol] = Some(Item {
-                index,
-                size: data.size,
-                constant,
-                relocatable: module.psects[data.psect].flags.contains(PsectFlags::RELOCATABLE),
-            });
+            let flags = module.psects[data.psect].flags;
+            let relocatable = flags.contains(PsectFlags::RELOCATABLE);
+            let constant = relocatable && !flags.intersects(PsectFlags::WRITE | PsectFlags::OVERLAY);
+            items[data.symbol] = Some(Item { index, size: data.size, constant, relocatable });
         }
         Self { items }
     }
