@@ -141,3 +141,31 @@ fn a_routine_over_64_kb_with_distant_case_arms_runs() {
         );
     }
 }
+
+#[test]
+fn code_made_long_by_its_arguments_still_reaches_its_data() {
+    let mut source = "MODULE wide (MAIN = main) = BEGIN OWN sum, target : VOLATILE;
+        ROUTINE add (a) = sum = .sum + .a;
+        ROUTINE main = BEGIN target = add;\n"
+        .to_owned();
+    for call in 1..=200 {
+        let rest: Vec<String> = (0..60).map(|index| (70_001 + 997 * (60 * call + index)).to_string()).collect();
+        writeln!(source, "(.target) ({call}, {});", rest.join(", ")).unwrap();
+    }
+    source.push_str(".sum END; END ELUDOM\n");
+    let sandbox = Sandbox::new();
+    sandbox.write("wide.bli", source);
+    assert_eq!(sandbox.run("run32 --status wide.bli").reported("status: "), 20_100);
+}
+
+#[test]
+fn a_linkage_that_leaves_too_few_registers_is_refused() {
+    let source = "MODULE m = BEGIN
+        LINKAGE bare = JSB : NOTUSED (0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11);
+        BUILTIN ADDM;
+        GLOBAL ROUTINE add (p, q) : bare NOVALUE = ADDM (2, .p, .q, .p);
+        END ELUDOM";
+    let sandbox = Sandbox::new();
+    sandbox.write("m.bli", source).run("bliss m.bli").exits_with(1).stderr_has("routine ADD leaves too few registers");
+    assert!(!sandbox.exists("m.obj"));
+}

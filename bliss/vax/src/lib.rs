@@ -10,6 +10,7 @@ mod finish;
 mod improve;
 mod linkage;
 mod mir;
+mod reach;
 mod routine;
 mod select;
 mod share;
@@ -61,6 +62,8 @@ pub fn generate(module: &bliss_ir::Module, options: Options) -> Result<Code, Err
     }
     drafts.sort_by_cached_key(|entry| entry.0);
     let mut drafts: Vec<Draft> = drafts.into_iter().map(|entry| entry.1).collect();
+
+    reach::widen(module, &mut drafts);
 
     // What is shared needs no register for its addresses, and registers make new sequences equal.
     let mut fragments = share::share(&mut unit, &mut drafts, EARLY_SHARING_GAIN);

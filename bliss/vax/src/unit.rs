@@ -7,11 +7,6 @@ use vax_encode::{self as list, Binding, Expr, Item, Operator, SymbolId, Width};
 use crate::linkage::Linkage;
 use crate::mir::{Base, Mem, Operand, Reach};
 
-/// A module with more code and data than this cannot reach all of it by word displacements.
-const WORD_REACH: u64 = 28_000;
-/// A generous guess at the bytes of code for one IR instruction.
-const BYTES_PER_INSTRUCTION: u64 = 4;
-
 pub(crate) struct Unit<'a> {
     pub source: &'a ir::Module,
     /// Symbol *n* of the source is symbol *n* of the list.
@@ -25,9 +20,6 @@ pub(crate) struct Unit<'a> {
     data: Vec<Vec<(u32, SymbolId)>>,
     expressions: Vec<Expr>,
     expression_ids: FxHashMap<Expr, u32>,
-    /// Word displacements may not reach the module's own data, or anything at all.
-    has_large_data: bool,
-    has_large_code: bool,
 }
 
 /// Where a symbol is defined.
@@ -49,9 +41,6 @@ impl<'a> Unit<'a> {
             transfer: source.main.map(symbol_id),
             ..list::Module::default()
         };
-        let instructions = source.functions.iter().flat_map(|function| function.blocks.values());
-        let code: u64 = instructions.map(|block| block.body.len() as u64 + 1).sum();
-        let data: u64 = source.data.iter().map(|data| u64::from(data.size)).sum();
         let mut unit = Unit {
             source,
             list,
@@ -61,8 +50,6 @@ impl<'a> Unit<'a> {
             data: vec![Vec::new(); source.psects.len()],
             expressions: Vec::new(),
             expression_ids: FxHashMap::default(),
-            has_large_data: data + code * BYTES_PER_INSTRUCTION > WORD_REACH,
-            has_large_code: code * BYTES_PER_INSTRUCTION > WORD_REACH,
         };
         for equate in &source.equates {
             unit.list.symbols[equate.symbol.0 as usize].kind =
@@ -129,8 +116,7 @@ impl<'a> Unit<'a> {
             (Home::Elsewhere, Addressing::General) => Reach::General,
             // An undefined weak symbol is zero wherever the code is.
             (Home::Elsewhere, _) if symbol.weak => Reach::General,
-            (Home::Data(..), _) if self.has_large_data => Reach::Long,
-            (_, Addressing::WordRelative) if !self.has_large_code => Reach::Word,
+            (_, Addressing::WordRelative) => Reach::Word,
             _ => Reach::Long,
         };
         Some(match home {
