@@ -149,7 +149,8 @@ fn code_made_long_by_its_arguments_still_reaches_its_data() {
         ROUTINE main = BEGIN target = add;\n"
         .to_owned();
     for call in 1..=200 {
-        let rest: Vec<String> = (0..60).map(|index| (70_001 + 997 * (60 * call + index)).to_string()).collect();
+        let rest: Vec<String> =
+            (0..60).map(|index| (70_001 + 997 * (60 * call + index)).to_string()).collect();
         writeln!(source, "(.target) ({call}, {});", rest.join(", ")).unwrap();
     }
     source.push_str(".sum END; END ELUDOM\n");
@@ -166,6 +167,10 @@ fn a_linkage_that_leaves_too_few_registers_is_refused() {
         GLOBAL ROUTINE add (p, q) : bare NOVALUE = ADDM (2, .p, .q, .p);
         END ELUDOM";
     let sandbox = Sandbox::new();
-    sandbox.write("m.bli", source).run("bliss m.bli").exits_with(1).stderr_has("routine ADD leaves too few registers");
+    sandbox
+        .write("m.bli", source)
+        .run("bliss m.bli")
+        .exits_with(1)
+        .stderr_has("routine ADD leaves too few registers");
     assert!(!sandbox.exists("m.obj"));
 }

@@ -10,6 +10,7 @@ mod link32;
 mod machine_code;
 mod optimiser;
 mod run32;
+mod run32_files;
 mod runtime;
 mod text_forms;
 mod tracebacks;

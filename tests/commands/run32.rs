@@ -174,6 +174,11 @@ fn a_shareable_image_is_found_and_its_version_checked() {
         sandbox.run(line).succeeds();
     }
     sandbox.run("run32 main.exe").exits_with(1).stderr_has("cannot find the shareable image LIB");
+    let by_default = late.replace("routine_address);", "routine_address, %ASCID '[.SHARED].EXE');");
+    sandbox
+        .write("default.bli", bliss(&by_default))
+        .run("run32 --status default.bli")
+        .stderr_has("status: 43");
     sandbox.run("run32 main.exe -L LIB=shared/new.exe").exits_with(1).stderr_has("GSMATCH=LEQUAL,2,0");
     for line in [
         "main.exe -L LIB=shared/lib.exe",

@@ -10,7 +10,10 @@ const WORD_REACH: u64 = 28_000;
 pub(crate) fn widen(module: &bliss_ir::Module, drafts: &mut [Draft]) {
     let blocks = drafts.iter().flat_map(|draft| &draft.routine.blocks);
     let code: u64 = blocks
-        .map(|block| block.insts.iter().map(|inst| u64::from(inst.bytes())).sum::<u64>() + 2 * block.successors.len() as u64)
+        .map(|block| {
+            block.insts.iter().map(|inst| u64::from(inst.bytes())).sum::<u64>()
+                + 2 * block.successors.len() as u64
+        })
         .sum();
     let data: u64 = module.data.iter().map(|data| u64::from(data.size)).sum();
     let widen = |operand: &mut Operand| {
@@ -25,6 +28,10 @@ pub(crate) fn widen(module: &bliss_ir::Module, drafts: &mut [Draft]) {
     };
     for routine in drafts.iter_mut().map(|draft| &mut draft.routine) {
         routine.insts_mut().flat_map(|inst| &mut inst.operands).for_each(widen);
-        routine.stubs.iter_mut().flat_map(|stub| stub.actuals.iter_mut().chain([&mut stub.handler])).for_each(widen);
+        routine
+            .stubs
+            .iter_mut()
+            .flat_map(|stub| stub.actuals.iter_mut().chain([&mut stub.handler]))
+            .for_each(widen);
     }
 }

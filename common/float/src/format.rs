@@ -58,11 +58,11 @@ impl Format {
 /// Reverses the order of the eight 16-bit words: memory has the most significant one first.
 #[inline]
 fn swap_words(bits: u128) -> u128 {
-        let reversed = |half: u64| {
-            let swapped = half.rotate_left(32);
-            (swapped & 0x0000_FFFF_0000_FFFF) << 16 | (swapped >> 16) & 0x0000_FFFF_0000_FFFF
-        };
-        u128::from(reversed(bits as u64)) << 64 | u128::from(reversed((bits >> 64) as u64))
+    let reversed = |half: u64| {
+        let swapped = half.rotate_left(32);
+        (swapped & 0x0000_FFFF_0000_FFFF) << 16 | (swapped >> 16) & 0x0000_FFFF_0000_FFFF
+    };
+    u128::from(reversed(bits as u64)) << 64 | u128::from(reversed((bits >> 64) as u64))
 }
 
 /// A number that its format can hold exactly.

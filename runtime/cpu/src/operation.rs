@@ -57,7 +57,7 @@ impl Operation {
                 operation.target = operand.offset;
             }
             operation.operands[index] = operand;
-operation.types[index] = kind.data_type;
+            operation.types[index] = kind.data_type;
         }
         operation.run = instructions::handler(&operation);
         Ok(operation)
@@ -73,7 +73,7 @@ operation.types[index] = kind.data_type;
             target: address,
             link: UNLINKED,
             opcode: Opcode::NOP,
-types: [DataType::Byte; 6],
+            types: [DataType::Byte; 6],
         }
     }
 

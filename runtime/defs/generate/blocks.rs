@@ -13,6 +13,14 @@ pub(crate) struct Block {
     /// The fields that identify the block, with the names of their values.
     pub identity: Vec<(Slot, String)>,
     pub keywords: Vec<Keyword>,
+    pub copies: Vec<Copied>,
+}
+
+/// A keyword that copies bytes to a field at run time.
+pub(crate) struct Copied {
+    pub name: &'static str,
+    pub field: String,
+    pub bytes: &'static str,
 }
 
 pub(crate) struct Keyword {
@@ -51,8 +59,20 @@ pub(crate) fn all() -> Vec<Block> {
                 .map(|(field, value)| (slot(prefix, field), format!("{prefix}{value}")))
                 .collect();
             let size = format!("{prefix}{size}");
-            blocks.push(Block { name, prefix, handle, size, identity, keywords: Vec::new() });
+            blocks.push(Block {
+                name,
+                prefix,
+                handle,
+                size,
+                identity,
+                keywords: Vec::new(),
+                copies: Vec::new(),
+            });
         } else if let Some(block) = blocks.last_mut() {
+            if words[0] == "copy" {
+                block.copies.extend(words[1..].iter().map(|word| copied(block.prefix, word)));
+                continue;
+            }
             let kind = kind(words[0]);
             block.keywords.extend(words[1..].iter().map(|word| keyword(block.prefix, kind, word)));
         }
@@ -83,6 +103,12 @@ fn keyword(prefix: &str, kind: Kind, word: &'static str) -> Keyword {
     };
     let slots = fields.split('/').map(|field| slot(prefix, field)).collect();
     Keyword { name, kind, slots, default }
+}
+
+fn copied(prefix: &str, word: &'static str) -> Copied {
+    let (name, rest) = assignment(word);
+    let (field, bytes) = assignment(rest);
+    Copied { name, field: format!("{prefix}{field}"), bytes }
 }
 
 fn slot(prefix: &str, name: &str) -> Slot {

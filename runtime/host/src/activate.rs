@@ -64,15 +64,17 @@ impl Process {
         Ok(self.images[index].symbols.clone())
     }
 
-    /// Activates a shareable image unless it is there already, and returns its index.
-    pub(crate) fn activate_shareable(&mut self, name: &str) -> Result<usize> {
+    /// Activates a shareable image unless it is there already, and returns its index. Its file
+    /// is first sought with the `default` specification, if there is one.
+    pub(crate) fn activate_shareable(&mut self, name: &str, default: &str) -> Result<usize> {
         if let Some(index) =
             self.images.iter().skip(1).position(|image| image.name.eq_ignore_ascii_case(name))
         {
             return Ok(index + 1);
         }
-        let location =
-            self.find_shareable(name).ok_or_else(|| ActivationError::NotFound { name: name.to_owned() })?;
+        let location = self
+            .find_shareable(name, default)
+            .ok_or_else(|| ActivationError::NotFound { name: name.to_owned() })?;
         let file_name = location.to_string();
         let file = self.search.read(&location).map_err(|error| invalid(&file_name, error))?;
         let image = Image::read(&file).map_err(|error| invalid(&file_name, error))?;
@@ -87,7 +89,12 @@ impl Process {
     }
 
     /// Looks under the logical name, in SYS$SHARE, and beside the main image.
-    fn find_shareable(&self, name: &str) -> Option<Location> {
+    fn find_shareable(&self, name: &str, default: &str) -> Option<Location> {
+        if !default.is_empty()
+            && let Some(path) = self.volumes.find_file(&self.logical_names, name, default)
+        {
+            return Some(Location::Host(path));
+        }
         let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"$_-".contains(&byte));
         if !is_plain || self.logical_names.translate(name).is_some() {
             let path = self.volumes.find_file(&self.logical_names, name, ".EXE");
@@ -178,7 +185,7 @@ impl Process {
     fn fix_up(&mut self, name: &str, image: &Image, relocation: u32) -> Result<()> {
         let fixups = image.fixups().map_err(|error| invalid(name, error))?;
         for section in &image.global_sections {
-            let index = self.activate_shareable(section.image())?;
+            let index = self.activate_shareable(section.image(), "")?;
             if let Some(found) = self.images[index].version.filter(|&found| !section.version.accepts(found)) {
                 return Err(ActivationError::Mismatch {
                     user: name.to_owned(),
@@ -190,7 +197,7 @@ impl Process {
         }
         let mut bases = vec![relocation];
         for needed in &fixups.images {
-            let index = self.activate_shareable(needed)?;
+            let index = self.activate_shareable(needed, "")?;
             bases.push(self.images[index].addresses.start);
         }
 

@@ -43,9 +43,7 @@ fn fold_into(insts: &mut [Inst], user: usize, operand: usize, result: Reg) {
     if producer.kind != Kind::Plain {
         // It cannot move, but it can take over a store that directly follows.
         let target = stored_to(producer, operand, consumer, result).filter(|_| {
-producer
-                    .typed_operands()
-                    .all(|(own, access, _)| access != Access::Write || own.mem().is_none())
+            producer.typed_operands().all(|(own, access, _)| access != Access::Write || own.mem().is_none())
         });
         if let Some(target) = target.filter(|target| target.mem().is_some() && between.next().is_none()) {
             insts[0].operands[operand] = target;

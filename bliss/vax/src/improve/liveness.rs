@@ -47,7 +47,7 @@ pub(super) fn remove_dead_code(routine: &mut Routine) {
                 inst.delete();
             } else {
                 live = before(routine.reserved, inst, live);
-inst.origin.live &= live;
+                inst.origin.live &= live;
             }
         }
         block.sweep();

@@ -13,7 +13,7 @@ pub(super) fn fold(routine: &mut Routine) {
             let increment = || step(second).filter(|step| step.1 > 0).and_then(|step| absorb(first, step));
             if let Some(merged) = decrement.or_else(increment) {
                 block.insts[index] = merged;
-block.insts[index].origin.displaced = true;
+                block.insts[index].origin.displaced = true;
                 block.insts[index - 1].delete();
             }
         }

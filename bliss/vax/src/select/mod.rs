@@ -84,7 +84,9 @@ pub(crate) fn select(
         first_needed: Table::filled(function.values.len(), None),
         routine,
         block: Function::ENTRY,
-        index: 0, computed_with: FxHashMap::default(), edge_target: None,
+        index: 0,
+        computed_with: FxHashMap::default(),
+        edge_target: None,
         origin: Origin::default(),
         pieces: Vec::new(),
     };

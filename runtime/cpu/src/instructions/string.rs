@@ -19,7 +19,9 @@ fn after((length, address): Text, count: u32) -> Text {
 fn skip_to(m: &mut Machine, mut text: Text, wanted: impl Fn(u8) -> bool) -> Flow<Text> {
     while text.0 > 0 {
         let (skipped, found) = match m.memory.quick_prefix(text.1, text.0) {
-            Some(bytes) => bytes.iter().position(|&byte| wanted(byte)).map_or((bytes.len(), false), |at| (at, true)),
+            Some(bytes) => {
+                bytes.iter().position(|&byte| wanted(byte)).map_or((bytes.len(), false), |at| (at, true))
+            }
             None => m.load_byte(text.1).map(|byte| if wanted(byte) { (0, true) } else { (1, false) })?,
         };
         text = after(text, skipped as u32);
@@ -36,7 +38,11 @@ fn common_length(m: &mut Machine, first: Text, second: Text) -> Flow<u32> {
     let mut same = 0;
     while same < length {
         let (one, other) = (first.1.wrapping_add(same), second.1.wrapping_add(same));
-        let equal = match m.memory.quick_prefix(one, length - same).zip(m.memory.quick_prefix(other, length - same)) {
+        let equal = match m
+            .memory
+            .quick_prefix(one, length - same)
+            .zip(m.memory.quick_prefix(other, length - same))
+        {
             Some((one, other)) => one.iter().zip(other).take_while(|(a, b)| a == b).count() as u32,
             None => u32::from(m.load_byte(one)? == m.load_byte(other)?),
         };

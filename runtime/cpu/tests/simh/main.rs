@@ -36,7 +36,7 @@ fn every_instruction_agrees_with_simh() {
         return;
     };
     let seeds = std::env::var("SIMH_SEEDS").unwrap_or_else(|_| "0..2".to_owned());
-let (first, end) = seeds.split_once("..").expect("SIMH_SEEDS is FIRST..END");
+    let (first, end) = seeds.split_once("..").expect("SIMH_SEEDS is FIRST..END");
     let mut failures = Vec::new();
     let (mut total, mut exceptions) = (0, 0);
     for seed in first.parse().unwrap()..end.parse().unwrap() {

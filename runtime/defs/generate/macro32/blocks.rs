@@ -1,7 +1,7 @@
 //! The macros that lay out RMS control blocks, and that store into them at run time.
 
 use super::definition;
-use crate::blocks::{Block, Keyword, Kind, Slot};
+use crate::blocks::{Block, Copied, Keyword, Kind, Slot};
 
 pub(super) fn macros(block: &Block) -> String {
     layout(block) + &store(block)
@@ -65,10 +65,18 @@ fn store(block: &Block) -> String {
             Kind::Choice(letter) => {
                 format!("$$RMS_STORE_OPTIONS {size},{prefix}{letter}_,<{formal}>,{target}")
             }
-            Kind::Text | Kind::List | Kind::Uic | Kind::Protection => continue,
+            Kind::List if block.copies.iter().any(|copy| copy.name == formal) => continue,
+            Kind::List => format!("$$RMS_STORE_LIST {size},{},<{formal}>,{target}", slot.field.size / 8),
+            Kind::Uic => format!("$$RMS_STORE_UIC $$BASE,<{formal}>"),
+            Kind::Protection => format!("$$RMS_STORE_PROTECTION <{formal}>,{target}"),
+            Kind::Text => continue,
         };
         body += &format!("\t.IIF\tNOT_BLANK,<{formal}>, {instruction}\n");
         formals.push(formal);
+    }
+    for Copied { name, field, bytes } in &block.copies {
+        body += &format!("\t.IIF\tNOT_BLANK,<{name}>, $$RMS_COPY {bytes},<{name}>,{field}($$BASE)\n");
+        formals.push(name);
     }
     let passed: String = formals.iter().map(|formal| format!(",-\n\t\t<{formal}>")).collect();
     let outer = format!(

@@ -42,7 +42,10 @@ impl Volumes {
             }
             let count = if spec.device.is_some() { 1 } else { fallbacks.len() };
             for fallback in &fallbacks[..count] {
-                expanded.push(self.complete(spec.clone().or(fallback).or(&related), given)?);
+                let own = spec.clone().or(fallback);
+                // A relative directory starts from the default one, never from the related file's.
+                let directory = own.directory.clone().or_else(|| related.directory.clone());
+                expanded.push(self.complete(Spec { directory, ..own.or(&related) }, given)?);
             }
         }
         Ok(expanded)

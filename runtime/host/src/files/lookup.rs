@@ -43,8 +43,8 @@ impl Volumes {
         candidates.iter().find_map(|name| self.path_of(name).ok().filter(|path| path.is_file()))
     }
 
-    /// Creates a directory and those above it. Returns whether it is new.
-    pub(crate) fn create_directory(&self, names: &LogicalNames, text: &str) -> Outcome<bool> {
+    /// Creates a directory and those above it. Returns its path if it is new.
+    pub(crate) fn create_directory(&self, names: &LogicalNames, text: &str) -> Outcome<Option<PathBuf>> {
         let mut name = self.expand(names, text, &Defaults::default())?.swap_remove(0);
         require(!name.is_wild() && name.name.is_empty(), rms::DIR)?;
         let steps = std::mem::take(&mut name.directory);
@@ -55,7 +55,7 @@ impl Volumes {
             created = !folder.is_dir();
             require(!created || fs::create_dir(&folder).is_ok(), rms::CRE)?;
         }
-        Ok(created)
+        Ok(created.then_some(folder))
     }
 
     /// The files that match a name, in VMS's order. A folder appears as a file of type DIR.

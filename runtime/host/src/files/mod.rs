@@ -6,6 +6,7 @@
 
 mod expand;
 mod lookup;
+pub(crate) mod protection;
 pub(crate) mod spec;
 
 use std::fmt;

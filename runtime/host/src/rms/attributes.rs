@@ -6,17 +6,15 @@ use vms_defs::{fab, rms, xab};
 
 use super::OpenFile;
 use super::host_file::Layout;
+use super::settings::chain;
 use crate::Process;
 use crate::error::{Outcome, require, unsupported};
+use crate::files::protection;
 use crate::services::{Identity, vms_time};
 
 pub(super) const BLOCK: u64 = 512;
 
 const LONGEST_RECORD: u32 = 32767;
-const MAX_XABS: usize = 256;
-
-/// System and owner may do everything, the group may read and execute, and the world nothing.
-const PROTECTION: u32 = 0xFA00;
 
 #[derive(Clone, Copy)]
 pub(super) struct Attributes {
@@ -26,17 +24,22 @@ pub(super) struct Attributes {
     pub(super) carriage_control: u32,
     /// FAB$W_MRS
     pub(super) maximum_size: u32,
+    /// XAB$Q_CDT, if the program gave it. The host cannot set that date.
+    pub(super) created: Option<i64>,
 }
 
 impl Attributes {
-    pub(super) const TEXT: Self = Self { format: fab::C_STMLF, carriage_control: fab::M_CR, maximum_size: 0 };
-    pub(super) const BINARY: Self = Self { format: fab::C_VAR, carriage_control: 0, maximum_size: 0 };
+    pub(super) const TEXT: Self =
+        Self { format: fab::C_STMLF, carriage_control: fab::M_CR, maximum_size: 0, created: None };
+    pub(super) const BINARY: Self =
+        Self { format: fab::C_VAR, carriage_control: 0, maximum_size: 0, created: None };
 
     pub(super) fn from_fab(p: &Process, block: u32) -> Outcome<Self> {
         Ok(Self {
             format: p.byte(block + fab::B_RFM)?,
             carriage_control: p.byte(block + fab::B_RAT)?,
             maximum_size: p.word(block + fab::W_MRS)?,
+            created: None,
         })
     }
 
@@ -84,22 +87,21 @@ pub(super) fn describe(p: &mut Process, block: u32, file: &OpenFile) -> Outcome<
     p.set_word(block + fab::W_BLS, BLOCK as u32)?;
     p.set_longs(block + fab::L_DEV, &[file.name.device.characteristics(); 2])?;
 
-    let metadata = file.host.as_ref().and_then(|host| host.path.as_ref()?.metadata().ok());
+    let metadata = file.host.as_ref().and_then(|host| host.file().metadata().ok());
     let revised =
         metadata.as_ref().and_then(|metadata| metadata.modified().ok()).unwrap_or_else(SystemTime::now);
-    let created = metadata.and_then(|metadata| metadata.created().ok()).unwrap_or(revised).min(revised);
-    let mut next = p.long(block + fab::L_XAB)?;
-    for _ in 0..MAX_XABS {
-        if next == 0 {
-            return Ok(());
-        }
-        require(p.memory().check_write(next, 8).is_ok(), rms::XAB)?;
-        match p.byte(next)? {
-            code @ (xab::C_DAT | xab::C_RDT) => {
+    let created =
+        metadata.as_ref().and_then(|metadata| metadata.created().ok()).unwrap_or(revised).min(revised);
+    let created = attributes.created.unwrap_or_else(|| vms_time(created));
+    let revised = file.settings.revised.unwrap_or_else(|| vms_time(revised));
+    for (code, next) in chain(p, block)? {
+        match code {
+            xab::C_DAT | xab::C_RDT => {
                 p.set_word(next + xab::W_RVN, 1)?;
-                p.set_bytes(next + xab::Q_RDT, &vms_time(revised).to_le_bytes())?;
+                p.set_bytes(next + xab::Q_RDT, &revised.to_le_bytes())?;
                 if code == xab::C_DAT {
-                    p.set_bytes(next + xab::Q_CDT, &vms_time(created).to_le_bytes())?;
+                    p.set_bytes(next + xab::Q_CDT, &created.to_le_bytes())?;
+                    p.set_longs(next + xab::Q_EDT, &[0, 0])?;
                 }
             }
             xab::C_FHC => {
@@ -111,7 +113,7 @@ pub(super) fn describe(p: &mut Process, block: u32, file: &OpenFile) -> Outcome<
                 p.set_word(next + xab::W_FFB, (length % BLOCK) as u32)?;
             }
             xab::C_PRO => {
-                p.set_word(next + xab::W_PRO, PROTECTION)?;
+                p.set_word(next + xab::W_PRO, metadata.as_ref().map_or(0, protection::code_of))?;
                 p.set_long(next + xab::L_UIC, Identity::UIC)?;
             }
             xab::C_ALL => p.set_long(next + xab::L_ALQ, blocks)?,
@@ -120,7 +122,6 @@ pub(super) fn describe(p: &mut Process, block: u32, file: &OpenFile) -> Outcome<
             xab::C_KEY => {}
             code => return unsupported(format!("an XAB with code {code}")),
         }
-        next = p.long(next + xab::L_NXT)?;
     }
-    require(false, rms::IMX)
+    Ok(())
 }

@@ -8,6 +8,7 @@ use vms_defs::{fab, rms, ss};
 use super::attributes::{Attributes, describe};
 use super::host_file::{HostFile, Layout};
 use super::name_block::{expand_one_file, show_result};
+use super::settings::Settings;
 use super::{MAX_OPEN_FILES, OpenFile, host_error};
 use crate::error::{Failure, Outcome, require, unsupported};
 use crate::files::{Device, Name};
@@ -40,8 +41,10 @@ pub(super) fn create(p: &mut Process, block: u32) -> Outcome {
         (name.name, name.file_type) = (format!("RMS{}_{block:08X}", std::process::id()), "TMP".to_owned());
     }
     let path = p.volumes.path_of(&name)?;
-    let (exists, has_version) = (path.exists(), !matches!(name.version.as_str(), "" | "0"));
-    let superseded = exists && has_version && name.version == "1";
+    check_new_version(&name)?;
+    let settings = Settings::at_creation(p, block)?;
+    let attributes = Attributes { created: settings.created, ..attributes };
+    let superseded = path.exists() && name.version == "1";
     require(!superseded || options & fab::M_SUP != 0, rms::FEX)?;
     // The old version is removed rather than emptied, so that a reader of it can go on.
     if path.is_file() {
@@ -52,11 +55,16 @@ pub(super) fn create(p: &mut Process, block: u32) -> Outcome {
     let layout = attributes.layout().or(Some(Layout::Lines));
     let host =
         file.and_then(|file| HostFile::new(file, path.clone(), layout)).map_err(host_error(rms::CRE))?;
+    settings.apply(host.file()).map_err(host_error(rms::CRE))?;
     p.rms.created.insert(path, attributes);
     register(
         p,
         block,
-        OpenFile { delete_on_close: temporary, ..OpenFile::new(name, Some(host), attributes, access) },
+        OpenFile {
+            delete_on_close: temporary,
+            settings,
+            ..OpenFile::new(name, Some(host), attributes, access)
+        },
     )?;
     Ok(match (options & fab::M_CIF != 0, superseded) {
         (true, _) => rms::CREATED,
@@ -74,8 +82,12 @@ pub(super) fn close(p: &mut Process, block: u32) -> Outcome {
         return unsupported("SYS$CLOSE with spooling or submission");
     }
     file.delete_on_close |= options & fab::M_DLT != 0;
+    // The file is closed even if its XABs are at fault.
+    let is_written = file.host.is_some() && file.access & WRITING != 0;
+    let amended = if is_written { file.settings.amended(p, block) } else { Ok(file.settings) };
+    file.settings = *amended.as_ref().unwrap_or(&file.settings);
     file.close().map_err(host_error(rms::DAC))?;
-    Ok(rms::NORMAL)
+    amended.and(Ok(rms::NORMAL))
 }
 
 pub(super) fn display(p: &mut Process, block: u32) -> Outcome {
@@ -98,6 +110,7 @@ impl OpenFile {
             name,
             host,
             attributes,
+            settings: Settings::default(),
             access,
             delete_on_close: false,
             connected: false,
@@ -110,9 +123,17 @@ impl OpenFile {
     fn close(self) -> std::io::Result<()> {
         match self.host {
             Some(host) if self.delete_on_close => host.path.as_ref().map_or(Ok(()), fs::remove_file),
-            Some(mut host) => host.flush(),
+            Some(mut host) => host.flush().and_then(|()| self.settings.apply(host.file())),
             None => Ok(()),
         }
+    }
+}
+
+/// A file of another version would take the place of version 1, and then not be found.
+pub(super) fn check_new_version(name: &Name) -> Outcome<()> {
+    match name.version.as_str() {
+        "" | "0" | "1" => Ok(()),
+        version => unsupported(format!("a new file with the version number {version}")),
     }
 }
 

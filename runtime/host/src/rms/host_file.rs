@@ -51,6 +51,10 @@ impl HostFile {
         Ok(file)
     }
 
+    pub(super) fn file(&self) -> &File {
+        self.reader.get_ref()
+    }
+
     pub(super) fn length(&self) -> u64 {
         self.length
     }

@@ -6,6 +6,7 @@ mod host_file;
 mod name_block;
 mod name_services;
 mod record_services;
+mod settings;
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::io;
@@ -15,6 +16,7 @@ use vms_defs::{fab, rab, rms};
 
 use self::attributes::Attributes;
 use self::host_file::HostFile;
+use self::settings::Settings;
 use crate::Process;
 use crate::error::{Failure, Outcome, require};
 use crate::files::Name;
@@ -50,6 +52,8 @@ struct OpenFile {
     /// `None` for the terminal and the null device.
     host: Option<HostFile>,
     attributes: Attributes,
+    /// What is applied when the file is closed.
+    settings: Settings,
     /// FAB$B_FAC
     access: u32,
     delete_on_close: bool,

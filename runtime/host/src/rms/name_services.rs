@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use vms_defs::{fab, fscn, nam, rms, ss};
 
-use super::file_services::find_existing;
+use super::file_services::{check_new_version, find_existing};
 use super::name_block::{EXPANDED, expand, expand_one_file, name_block, show_result, string_in};
 use super::{Search, check_block, host_error};
 use crate::Process;
@@ -92,12 +92,13 @@ pub(super) fn rename(p: &mut Process, old_block: u32, new_block: u32) -> Outcome
     let old = existing_file(p, old_block)?;
     let name = expand_one_file(p, new_block)?.swap_remove(0);
     let new = p.volumes.path_of(&name)?;
+    check_new_version(&name)?;
     require(name.version != "1" || !new.exists() || new == old, rms::FEX)?;
     fs::rename(&old, &new).map_err(host_error(rms::ENT))?;
     if new != old {
- p.rms.note_move(&new, None);
- p.rms.note_move(&old, Some(&new));
-}
+        p.rms.note_move(&new, None);
+        p.rms.note_move(&old, Some(&new));
+    }
     show_result(p, new_block, &name)?;
     Ok(rms::NORMAL)
 }

@@ -8,6 +8,7 @@ use super::{OpenFile, check_block, host_error};
 use crate::Process;
 use crate::error::{Failure, Outcome, require, unsupported};
 use crate::files::Device;
+use crate::services::with_carriage_control;
 
 const READING: u32 = fab::M_GET | fab::M_UPD | fab::M_DEL | fab::M_TRN;
 
@@ -170,7 +171,12 @@ pub(super) fn put(p: &mut Process, block: u32) -> Outcome {
     }
     let Some(host) = &mut file.host else {
         if let Device::Terminal(stream) = file.name.device {
-            p.console.write_line(stream, &record)?;
+            match record.split_first().filter(|_| attributes.carriage_control & fab::M_FTN != 0) {
+                Some((&control, text)) => {
+                    p.console.write(stream, &with_carriage_control(text, control.into()))?
+                }
+                None => p.console.write_line(stream, &record)?,
+            }
         }
         return Ok(rms::NORMAL);
     };

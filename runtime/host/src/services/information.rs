@@ -7,7 +7,6 @@ use vax_cpu::PAGE_SIZE;
 use vms_defs::{dc, dt, dvi, jpi, prv, ss, syi};
 
 use super::events::{Completion, QUOTA};
-use super::terminal::{PAGE_LENGTH, PAGE_WIDTH};
 use super::{Arguments, vms_time};
 use crate::Process;
 use crate::error::{Outcome, require, unsupported};
@@ -207,13 +206,14 @@ pub(super) fn about_device(p: &mut Process, arguments: Arguments) -> Outcome {
 }
 
 fn device_item(p: &Process, device: Device, code: u32) -> Option<Vec<u8>> {
-    use vms_defs::{dev, tt};
+    use vms_defs::{dev, tt, tt2};
     let (class, model, buffer_size, dependent) = match device {
-        Device::Terminal(_) => (dc::TERM, dt::VT100, PAGE_WIDTH, p.channels.characteristics),
+        Device::Terminal(_) => (dc::TERM, dt::VT100, p.channels.page_width, p.channels.characteristics),
         Device::Null => (dc::MAILBOX, dt::NULL, 512, 0),
         Device::Disk(_) => (dc::DISK, dt::GENERIC_DK, 512, 0),
     };
     let has = |mask| long((device.characteristics() & mask != 0).into());
+    let extended = if class == dc::TERM { p.channels.extended_characteristics } else { 0 };
     let is_set = |mask| long((dependent & mask != 0).into());
     Some(match code & !dvi::C_SECONDARY {
         dvi::DEVNAM | dvi::FULLDEVNAM | dvi::ALLDEVNAM | dvi::TT_PHYDEVNAM => format!("_{device}:").into(),
@@ -225,8 +225,9 @@ fn device_item(p: &Process, device: Device, code: u32) -> Option<Vec<u8>> {
         dvi::UNIT => long(device.unit()),
         dvi::OWNUIC => long(Identity::UIC),
         dvi::PID => long(if class == dc::TERM { PROCESS_ID } else { 0 }),
-        dvi::TT_PAGE => long(if class == dc::TERM { PAGE_LENGTH } else { 0 }),
-        dvi::DEVCHAR2 | dvi::DEVDEPEND2 | dvi::ERRCNT => long(0),
+        dvi::TT_PAGE => long(dependent >> 24),
+        dvi::DEVDEPEND2 => long(extended),
+        dvi::DEVCHAR2 | dvi::ERRCNT => long(0),
         dvi::REC => has(dev::M_REC),
         dvi::CCL => has(dev::M_CCL),
         dvi::TRM => has(dev::M_TRM),
@@ -247,7 +248,8 @@ fn device_item(p: &Process, device: Device, code: u32) -> Option<Vec<u8>> {
         dvi::TT_SCOPE => is_set(tt::M_SCOPE),
         dvi::TT_WRAP => is_set(tt::M_WRAP),
         dvi::TT_EIGHTBIT => is_set(tt::M_EIGHTBIT),
-        dvi::TT_ANSICRT | dvi::TT_DECCRT => long((class == dc::TERM).into()),
+        dvi::TT_ANSICRT => long((extended & tt2::M_ANSICRT != 0).into()),
+        dvi::TT_DECCRT => long((extended & tt2::M_DECCRT != 0).into()),
         _ => return None,
     })
 }

@@ -1,10 +1,13 @@
 //! What the built-in run-time library asks of the host.
 
+use std::fs;
+
 use vms_defs::{lib, rms, ss};
 
-use super::Arguments;
+use super::{Arguments, Identity};
 use crate::console::Stream;
-use crate::error::{Failure, Outcome, unsupported};
+use crate::error::{Failure, Outcome, require, unsupported};
+use crate::files::protection;
 use crate::vector::Purpose;
 use crate::{ActivationError, Process};
 
@@ -45,13 +48,24 @@ pub(super) fn message_vector(p: &mut Process, [index, ..]: Arguments) -> Outcome
     Ok(p.message_sections.get(index as usize).copied().unwrap_or(0))
 }
 
-pub(super) fn create_directory(p: &mut Process, [length, address, ..]: Arguments) -> Outcome {
+/// The bits of `chosen` are taken from `code`, and the rest of the protection is the default.
+pub(super) fn create_directory(
+    p: &mut Process,
+    [length, address, owner, chosen, code, ..]: Arguments,
+) -> Outcome {
+    require([0, Identity::UIC].contains(&owner), ss::NOPRIV)?;
     let spec = vms_source::latin1_to_string(&p.bytes(address, length)?);
-    Ok(if p.volumes.create_directory(&p.logical_names, &spec)? { ss::CREATED } else { ss::NORMAL })
+    let Some(folder) = p.volumes.create_directory(&p.logical_names, &spec)? else { return Ok(ss::NORMAL) };
+    let protected = folder.metadata().and_then(|metadata| {
+        let code = protection::code_of(&metadata) & !chosen | code & chosen;
+        fs::set_permissions(&folder, protection::permissions_for(&metadata, code))
+    });
+    Ok(if protected.is_ok() { ss::CREATED } else { ss::NOPRIV })
 }
 
-pub(super) fn find_image_symbol(p: &mut Process, [image, symbol, result, ..]: Arguments) -> Outcome {
-    let index = p.activate_shareable(p.text(image)?.trim()).map_err(|error| {
+pub(super) fn find_image_symbol(p: &mut Process, [image, symbol, result, default, ..]: Arguments) -> Outcome {
+    let (image, default) = (p.text(image)?, p.text(default)?);
+    let index = p.activate_shareable(image.trim(), default.trim()).map_err(|error| {
         Failure::Status(match error {
             ActivationError::NotFound { .. } => rms::FNF,
             ActivationError::Mismatch { .. } => ss::SHRIDMISMAT,

@@ -1,5 +1,6 @@
 //! The system services that the host provides.
 
+mod escape;
 mod events;
 mod exit;
 mod information;
@@ -13,8 +14,8 @@ pub(crate) use self::events::Events;
 pub(crate) use self::exit::Exit;
 pub(crate) use self::information::Identity;
 pub(crate) use self::memory::protection_of;
-pub(crate) use self::terminal::{Channels, finish_qiow};
-pub(crate) use self::time::vms_time;
+pub(crate) use self::terminal::{Channels, finish_qiow, with_carriage_control};
+pub(crate) use self::time::{host_time, vms_time};
 use crate::error::Outcome;
 use crate::{Process, condition, rms};
 

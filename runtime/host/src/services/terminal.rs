@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use vax_isa::Register;
-use vms_defs::{dc, dt, io, ss, tt};
+use vms_defs::{dc, dt, io, ss, tt, tt2};
 
 use super::Arguments;
+use super::escape::{self, Sequence};
 use super::events::{Completion, QUOTA, wait_for_request};
 use crate::Process;
 use crate::console::{Input, Stream};
@@ -14,8 +15,8 @@ use crate::error::{Failure, Outcome, require, unsupported};
 use crate::files::Device;
 use crate::keyboard::{Interrupt, KeyMode};
 
-pub(super) const PAGE_WIDTH: u32 = 80;
-pub(super) const PAGE_LENGTH: u32 = 24;
+const PAGE_WIDTH: u32 = 80;
+const PAGE_LENGTH: u32 = 24;
 
 const CONTROL_Z: u8 = 26;
 
@@ -30,6 +31,9 @@ pub(crate) struct Channels {
     interrupt: Option<Interrupt>,
     /// The terminal's TT$M_ bits and page length.
     pub(super) characteristics: u32,
+    /// Its TT2$M_ bits.
+    pub(super) extended_characteristics: u32,
+    pub(super) page_width: u32,
 }
 
 struct Attention {
@@ -49,6 +53,9 @@ struct Read {
     /// A bit for each character.
     terminators: Vec<u8>,
     upper_case: bool,
+    takes_escapes: bool,
+    /// The terminator, or as much of an escape sequence as has come.
+    ending: Vec<u8>,
     deadline: Option<Instant>,
     received: Vec<u8>,
     key_mode: Option<KeyMode>,
@@ -63,6 +70,8 @@ impl Default for Channels {
             attention: Vec::new(),
             interrupt: None,
             characteristics,
+            extended_characteristics: tt2::M_ANSICRT | tt2::M_DECCRT,
+            page_width: PAGE_WIDTH,
         }
     }
 }
@@ -109,7 +118,7 @@ pub(super) fn cancel(p: &mut Process, [channel, ..]: Arguments) -> Outcome {
     p.channels.drop_attention(|attention| attention.channel == channel & 0xFFFF);
     for read in std::mem::take(&mut p.channels.reads) {
         if read.channel == channel & 0xFFFF {
-            p.finish_read(read, ss::ABORT, None);
+            p.finish_read(read, ss::ABORT);
         } else {
             p.channels.reads.push_back(read);
         }
@@ -152,9 +161,15 @@ pub(crate) fn finish_qiow(p: &mut Process, [flag, _, _, status_block, ..]: Argum
     wait_for_request(p, flag, status_block)
 }
 
+fn write(p: &mut Process, stream: Stream, [buffer, length, _, carriage_control, ..]: [u32; 6]) -> Outcome {
+    let text = with_carriage_control(&p.bytes(buffer, length)?, carriage_control);
+    p.console.write(stream, &text)?;
+    Ok(ss::NORMAL | length << 16)
+}
+
 /// A VMS terminal puts a line feed before a line and a return after it. Here the pair becomes one
 /// line end after it.
-fn write(p: &mut Process, stream: Stream, [buffer, length, _, carriage_control, ..]: [u32; 6]) -> Outcome {
+pub(crate) fn with_carriage_control(text: &[u8], carriage_control: u32) -> Vec<u8> {
     let [fortran, _, prefix, postfix] = carriage_control.to_le_bytes();
     let (before, after): (Vec<u8>, Vec<u8>) = match (fortran, prefix, postfix) {
         (0, 1..0x80, 0x8D) => (vec![b'\n'; usize::from(prefix) - 1], vec![b'\n']),
@@ -165,9 +180,7 @@ fn write(p: &mut Process, stream: Stream, [buffer, length, _, carriage_control, 
         (b'$', ..) => (Vec::new(), Vec::new()),
         _ => (Vec::new(), vec![b'\n']),
     };
-    let text = [before, p.bytes(buffer, length)?, after].concat();
-    p.console.write(stream, &text)?;
-    Ok(ss::NORMAL | length << 16)
+    [&before, text, &after].concat()
 }
 
 /// A count of new lines, or with the top bit set one control character.
@@ -185,7 +198,11 @@ fn sense_mode(p: &mut Process, function: u32, [buffer, size, ..]: [u32; 6]) -> O
     } else if modifiers != 0 {
         return unsupported(format!("IO$_SENSEMODE with modifiers {modifiers:04X}"));
     } else if buffer != 0 {
-        let mode = [dc::TERM | dt::VT100 << 8 | PAGE_WIDTH << 16, p.channels.characteristics, 0];
+        let mode = [
+            dc::TERM | dt::VT100 << 8 | p.channels.page_width << 16,
+            p.channels.characteristics,
+            p.channels.extended_characteristics,
+        ];
         p.set_longs(buffer, &mode[..if size >= 12 { 3 } else { 2 }])?;
     }
     Ok(ss::NORMAL)
@@ -193,7 +210,13 @@ fn sense_mode(p: &mut Process, function: u32, [buffer, size, ..]: [u32; 6]) -> O
 
 fn set_mode(p: &mut Process, channel: u32, function: u32, [first, parameter, ..]: [u32; 6]) -> Outcome {
     match function & io::M_FMODIFIERS {
-        0 => p.channels.characteristics = p.pair(first)?.1,
+        0 => {
+            let (kind, characteristics) = p.pair(first)?;
+            (p.channels.page_width, p.channels.characteristics) = (kind >> 16, characteristics);
+            if parameter >= 12 {
+                p.channels.extended_characteristics = p.long(first + 8)?;
+            }
+        }
         // These ASTs answer keys, and a pipe or file has none.
         io::M_CTRLCAST | io::M_CTRLYAST | io::M_OUTBAND if !p.console.input_is_terminal => {}
         key @ (io::M_CTRLCAST | io::M_CTRLYAST | io::M_OUTBAND) if first == 0 => {
@@ -238,7 +261,10 @@ fn start_read(
         p.console.type_ahead().clear();
     }
     let echo = function & io::M_NOECHO == 0 && p.channels.characteristics & tt::M_NOECHO == 0;
-    let by_key = !echo || size == 1 || terminator_block != 0;
+    let takes_escapes = function & io::M_ESCAPE != 0 || p.channels.characteristics & tt::M_ESCAPE != 0;
+    let unedited =
+        function & io::M_NOFILTR != 0 || matches!(function & io::M_FCODE, io::TTYREADALL | io::TTYREADPALL);
+    let by_key = !echo || size == 1 || terminator_block != 0 || takes_escapes || unedited;
     p.channels.reads.push_back(Read {
         channel: channel & 0xFFFF,
         completion,
@@ -246,6 +272,8 @@ fn start_read(
         size,
         terminators,
         upper_case: function & io::M_CVTLOW != 0,
+        takes_escapes,
+        ending: Vec::new(),
         deadline: (function & io::M_TIMED != 0).then(|| Instant::now() + Duration::from_secs(seconds.into())),
         received: Vec::new(),
         key_mode: by_key.then(|| KeyMode::enter(echo)).flatten(),
@@ -277,39 +305,68 @@ impl Process {
     /// Gives the oldest read the input that has arrived. Returns whether that completes it.
     pub(crate) fn continue_read(&mut self) -> bool {
         let Some(mut read) = self.channels.reads.pop_front() else { return false };
-        let (status, terminator) = loop {
-            if read.received.len() == read.size {
-                break (ss::NORMAL, None);
+        let status = loop {
+            if read.received.len() + read.ending.len() == read.size {
+                break if read.ending.is_empty() { ss::NORMAL } else { ss::PARTESCAPE };
             }
-            let byte = match self.console.read_key() {
-                Input::Byte(byte) => byte,
-                Input::End if read.received.is_empty() => break (ss::ENDOFFILE, Some(CONTROL_Z)),
-                Input::End => break (ss::NORMAL, Some(b'\r')),
+            match self.console.read_key() {
+                Input::Byte(byte) => {
+                    if let Some(status) = read.take(byte) {
+                        break status;
+                    }
+                }
+                Input::End => break read.end_of_input(),
                 Input::NotYet if read.deadline.is_some_and(|deadline| deadline <= Instant::now()) => {
-                    break (ss::TIMEOUT, None);
+                    break ss::TIMEOUT;
                 }
                 Input::NotYet => {
                     self.channels.reads.push_front(read);
                     return false;
                 }
-            };
-            if read.terminators.get(usize::from(byte / 8)).is_some_and(|bits| bits >> (byte % 8) & 1 == 1) {
-                break (ss::NORMAL, Some(byte));
             }
-            read.received.push(if read.upper_case { byte.to_ascii_uppercase() } else { byte });
         };
-        self.finish_read(read, status, terminator);
+        self.finish_read(read, status);
         true
     }
 
-    fn finish_read(&mut self, mut read: Read, status: u32, terminator: Option<u8>) {
+    fn finish_read(&mut self, read: Read, status: u32) {
         drop(read.key_mode);
-        let length = read.received.len() as u32;
-        read.received.extend(terminator);
-        let status = if self.set_bytes(read.buffer, &read.received).is_ok() { status } else { ss::ACCVIO };
+        let stored = self.set_bytes(read.buffer, &[&read.received[..], &read.ending].concat());
+        let status = if stored.is_ok() { status } else { ss::ACCVIO };
+        let terminator = read.ending.first().copied().map_or(0, u32::from);
         self.complete(
             read.completion,
-            [status | length << 16, terminator.map_or(0, |byte| u32::from(byte) | 1 << 16)],
+            [status | (read.received.len() as u32) << 16, terminator | (read.ending.len() as u32) << 16],
         );
+    }
+}
+
+impl Read {
+    /// Takes a key, and gives the status if that ends the read.
+    fn take(&mut self, byte: u8) -> Option<u32> {
+        if self.takes_escapes && (!self.ending.is_empty() || escape::begins_sequence(byte)) {
+            self.ending.push(byte);
+            return match escape::judge(&self.ending) {
+                Sequence::Unfinished => None,
+                Sequence::Complete => Some(ss::NORMAL),
+                Sequence::Invalid => Some(ss::BADESCAPE),
+            };
+        }
+        if self.terminators.get(usize::from(byte / 8)).is_some_and(|bits| bits >> (byte % 8) & 1 == 1) {
+            self.ending.push(byte);
+            return Some(ss::NORMAL);
+        }
+        self.received.push(if self.upper_case { byte.to_ascii_uppercase() } else { byte });
+        None
+    }
+
+    fn end_of_input(&mut self) -> u32 {
+        if !self.ending.is_empty() {
+            return ss::BADESCAPE;
+        }
+        let (status, terminator) =
+            if self.received.is_empty() { (ss::ENDOFFILE, CONTROL_Z) } else { (ss::NORMAL, b'\r') };
+        self.ending.push(terminator);
+        status
     }
 }

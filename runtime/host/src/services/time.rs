@@ -35,6 +35,13 @@ pub(crate) fn vms_time(time: SystemTime) -> i64 {
     (seconds + SECONDS_BEFORE_1970) * UNITS_PER_SECOND + i64::from(time.subsec_nanosecond() / 100)
 }
 
+/// The host time of a VMS date, if the host has one.
+pub(crate) fn host_time(time: i64) -> Option<SystemTime> {
+    let nanoseconds = (time % UNITS_PER_SECOND * 100) as i32;
+    let as_if_utc = Timestamp::new(time / UNITS_PER_SECOND - SECONDS_BEFORE_1970, nanoseconds).ok()?;
+    SystemTime::try_from(TimeZone::system().to_timestamp(TimeZone::UTC.to_datetime(as_if_utc)).ok()?).ok()
+}
+
 /// How far off a time is. A negative one is already such an interval.
 fn delay(time: i64) -> Duration {
     let units =
