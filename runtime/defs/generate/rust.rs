@@ -8,8 +8,8 @@ use crate::{macro32, services};
 
 /// The prefixes that become modules.
 const PREFIXES: &[&str] = &[
-    "CHF", "DC", "DEV", "DSC", "DT", "DVI", "FAB", "FSCN", "IO", "ITM", "JPI", "LIB", "LNM", "NAM", "PRT",
-    "PRV", "PSL", "RAB", "RMS", "SF", "SS", "STS", "SYI", "TRM", "TT", "TT2", "XAB",
+    "DC", "DEV", "DT", "DVI", "FAB", "FSCN", "IO", "JPI", "LIB", "LNM", "NAM", "PRT", "PRV", "PSL", "RAB",
+    "RMS", "SS", "STS", "SYI", "TT", "TT2", "XAB",
 ];
 
 pub(crate) fn constants() -> String {

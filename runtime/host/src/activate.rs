@@ -24,8 +24,6 @@ pub struct LoadedImage {
     pub addresses: Range<u32>,
     /// The debug symbol table (DST). It may be empty.
     pub debug_symbols: Vec<u8>,
-    /// Whether it is one of the built-in images.
-    pub is_built_in: bool,
     pub(crate) symbols: HashMap<String, u32>,
     version: Option<Version>,
 }
@@ -50,7 +48,7 @@ impl Process {
             return Err(ActivationError::NoTransferAddress { name: name.to_owned() });
         }
         let relocation = self.place(&image);
-        self.activate(name, image, relocation, false)?;
+        self.activate(name, image, relocation)?;
         Ok(transfers.iter().map(|address| address.wrapping_add(relocation)).collect())
     }
 
@@ -60,7 +58,7 @@ impl Process {
             return Ok(HashMap::new());
         };
         let image = Image::read(file).map_err(|error| invalid(name, error))?;
-        let index = self.activate("EXEC", image, EXEC_BASE, true)?;
+        let index = self.activate("EXEC", image, EXEC_BASE)?;
         Ok(self.images[index].symbols.clone())
     }
 
@@ -85,7 +83,7 @@ impl Process {
             return Err(invalid(&file_name, format!("a process can have only {MAX_IMAGES} images")));
         }
         let relocation = self.place(&image);
-        self.activate(&name.to_ascii_uppercase(), image, relocation, location.path().is_none())
+        self.activate(&name.to_ascii_uppercase(), image, relocation)
     }
 
     /// Looks under the logical name, in SYS$SHARE, and beside the main image.
@@ -112,20 +110,13 @@ impl Process {
         if movable { self.regions.p0_end } else { 0 }
     }
 
-    fn activate(
-        &mut self,
-        name: &str,
-        mut image: Image,
-        relocation: u32,
-        is_built_in: bool,
-    ) -> Result<usize> {
+    fn activate(&mut self, name: &str, mut image: Image, relocation: u32) -> Result<usize> {
         let index = self.images.len();
         let addresses = self.map_sections(name, &image, relocation)?;
         self.images.push(LoadedImage {
             name: name.to_owned(),
             relocation,
             debug_symbols: std::mem::take(&mut image.debug_symbols),
-            is_built_in,
             symbols: universal_symbols(&image, addresses.start),
             addresses,
             version: Some(image.version),
@@ -265,7 +256,6 @@ impl Process {
             relocation: 0,
             addresses: start..self.regions.p0_end,
             debug_symbols: elf_section(&elf, file, ELF_DST_SECTION).unwrap_or_default().to_vec(),
-            is_built_in: false,
             symbols: HashMap::new(),
             version: None,
         });

@@ -171,11 +171,6 @@ impl Process {
         &self.images
     }
 
-    /// The address of the entry mask of the program's main routine.
-    pub fn main_routine(&self) -> u32 {
-        self.transfers[self.transfers.len() - 1]
-    }
-
     /// The name of the service whose entry in the system vector holds `address`.
     pub fn service_at(address: u32) -> Option<&'static str> {
         vms_defs::SERVICES.iter().find(|&&(_, entry)| entry == address & !7).map(|&(name, _)| name)

@@ -20,7 +20,7 @@ pub(crate) struct Tools {
 #[derive(Clone)]
 pub(crate) struct Object {
     bytes: Vec<u8>,
-    pub module: Module,
+    pub(crate) module: Module,
 }
 
 impl Object {
