@@ -114,3 +114,33 @@ fn endless_recursion_gives_a_short_traceback() {
         .stderr_has("more calls");
     assert!(outcome.stderr.lines().count() < 120);
 }
+
+#[test]
+fn code_that_a_fault_or_an_ast_has_interrupted_is_shown() {
+    let program = |preparation: &str, interruption: &str| {
+        format!(
+            ".TITLE M
+            .ENTRY START,0
+            {preparation}
+            BSBB WORK
+            RET
+            WORK: NOP
+            {interruption}
+            RSB
+            .ENTRY SECOND,^M<R2,R5>
+            BPT
+            SOON: .LONG -2000000,-1
+            .END START\n"
+        )
+    };
+    let sandbox = Sandbox::new();
+    let (handler, timer) = ("MOVAB SECOND,(FP)", "$SETIMR_S DAYTIM=SOON,ASTADR=SECOND");
+    for (preparation, interruption) in
+        [(handler, "CLRL @#0"), (handler, "DIVL2 #0,R1"), (timer, "1$: BRB 1$")]
+    {
+        let outcome = sandbox.write("m.mar", program(preparation, interruption)).run("run32 m.mar");
+        let mut own = frames(outcome.exits_with(1));
+        own.retain(|frame| frame.starts_with("M "));
+        assert_eq!(own, ["M SECOND m.mar:10", "M WORK m.mar:7", "M START m.mar:4"], "{outcome}");
+    }
+}

@@ -2,15 +2,29 @@
 
 use vax_cpu::{AccessViolation, Arithmetic, Exception};
 use vax_isa::Register;
-use vms_defs::ss;
+use vms_defs::{ss, sts};
 
 use crate::error::Outcome;
 use crate::layout::{P1_END, STACK, STACK_GUARD};
 use crate::services::Arguments;
+use crate::vector::Purpose;
 use crate::{Event, Fatal, Process};
 
 /// The trace bits, the trap enables and the condition codes.
 const PSL_CHANGEABLE: u32 = 0x4000_00FF;
+
+/// The exceptions that are taken after their instruction.
+const TRAPS: [u32; 9] = [
+    ss::INTOVF,
+    ss::INTDIV,
+    ss::FLTDIV,
+    ss::DECOVF,
+    ss::SUBRNG,
+    ss::INHCHMK,
+    ss::INHCHME,
+    ss::CMODSUPR,
+    ss::CMODUSER,
+];
 
 /// A condition that no handler has taken. Its message has been printed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,10 +56,29 @@ impl Process {
             let name = vms_defs::message(condition).map_or("?", |message| message.ident);
             return Err(Fatal::Undeliverable(format!("SS$_{name} occurred at PC {pc:08X} with SP {sp:08X}")));
         };
-        self.last_exception = Some(Unhandled { condition, registers, psl, is_fault: is_fault(exception) });
+        self.last_exception = Some(Unhandled { condition, registers, psl, is_fault: is_fault(condition) });
         self.cpu.set_psl(psl & !PSL_CHANGEABLE);
         self.cpu.set_register(Register::PC, dispatcher);
         Ok(())
+    }
+
+    /// If `frame` is that of an AST routine or of the dispatch of an exception: the PC of the code
+    /// that was interrupted, which no frame holds, and whether it is at that instruction or after it.
+    pub fn interrupted_at(&self, frame: u32) -> Option<(u32, bool)> {
+        const MADE_BY_CALLS: u32 = 1 << 29;
+        let long = |base: u32, index: u32| self.long(base.wrapping_add(4 * index)).ok();
+        let (status, return_address) = (long(frame, 1)?, long(frame, 4)?);
+        let is_ast = return_address == Purpose::Ast.return_address();
+        if !is_ast && Some(return_address) != self.dispatcher_return {
+            return None;
+        }
+        // Past the frame lies the AST's argument list or the signal array. Both end in the PC and PSL.
+        let mut list = frame.wrapping_add(20 + 4 * (status >> 16 & 0xFFF).count_ones() + (status >> 30));
+        if status & MADE_BY_CALLS != 0 {
+            list = list.wrapping_add(4 + 4 * (long(list, 0)? & 0xFF));
+        }
+        let pc = long(list, (long(list, 0)? & 0xFF).checked_sub(1)?)?;
+        Some((pc, is_ast || is_fault(long(list, 1)?)))
     }
 
     /// The condition and its arguments.
@@ -115,10 +148,6 @@ pub(crate) fn traceback(p: &mut Process, [signal, frame, ..]: Arguments) -> Outc
     Ok(ss::NORMAL)
 }
 
-fn is_fault(exception: Exception) -> bool {
-    match exception {
-        Exception::Arithmetic(kind) => kind as u8 >= Arithmetic::FloatingOverflow as u8,
-        Exception::ChangeMode { .. } => false,
-        _ => true,
-    }
+fn is_fault(condition: u32) -> bool {
+    TRAPS.iter().all(|trap| (trap ^ condition) & sts::M_COND_ID != 0)
 }

@@ -74,6 +74,8 @@ pub struct Process {
     transfers: Vec<u32>,
 
     pub(crate) dispatcher: Option<u32>,
+    /// Where the dispatcher's call for an exception returns.
+    pub(crate) dispatcher_return: Option<u32>,
     pub(crate) last_exception: Option<Unhandled>,
     /// What a service has left for the caller of `run`.
     pub(crate) event: Option<Event>,
@@ -106,6 +108,7 @@ impl Process {
             initialisers: VecDeque::new(),
             transfers: Vec::new(),
             dispatcher: None,
+            dispatcher_return: None,
             last_exception: None,
             event: None,
             waiting_in: None,
@@ -126,6 +129,7 @@ impl Process {
         process.transfers = process.activate_main(name, file)?;
         let exec = process.activate_exec()?;
         process.dispatcher = exec.get("EXE$EXCEPTION").copied();
+        process.dispatcher_return = exec.get("EXE$EXCEPTION_RETURN").copied();
         process.build_vector(&exec);
         process.start().expect("the scratch page is writable");
         Ok(process)

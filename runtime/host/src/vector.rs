@@ -34,6 +34,17 @@ pub(crate) enum Purpose {
     ExitMessage,
 }
 
+impl Purpose {
+    fn caller(self) -> u32 {
+        CALLERS + (self as usize * CALLER.len()) as u32
+    }
+
+    /// The address of the caller's HALT.
+    pub(crate) fn return_address(self) -> u32 {
+        self.caller() + CALLER.len() as u32 - 1
+    }
+}
+
 const PURPOSES: [Purpose; 6] = [
     Purpose::Initialiser,
     Purpose::Main,
@@ -83,7 +94,7 @@ impl Process {
     pub(crate) fn call(&mut self, purpose: Purpose, routine: u32, arguments: u32) {
         self.cpu.set_register(Register::R0, arguments);
         self.cpu.set_register(Register::R1, routine);
-        self.cpu.set_register(Register::PC, CALLERS + (purpose as usize * CALLER.len()) as u32);
+        self.cpu.set_register(Register::PC, purpose.caller());
     }
 
     /// Acts on a HALT at `pc`, which is in the vector or among the callers.

@@ -14,14 +14,14 @@ type Row<T = String> = [T; 4];
 /// at fault, and not of the one after it.
 pub(crate) fn traceback(process: &Process, registers: [u32; 16], is_at_instruction: bool) -> String {
     let images: Vec<_> = process.images().iter().map(Symbols::of).collect();
-    let counters = program_counters(process, registers);
+    let counters = program_counters(process, registers, is_at_instruction);
     let hidden = CALLS_AT_EACH_END..counters.len().saturating_sub(CALLS_AT_EACH_END);
 
     let mut rows = vec![HEADINGS.map(String::from)];
-    for (depth, &pc) in counters.iter().enumerate() {
+    for (depth, &(pc, is_at_instruction)) in counters.iter().enumerate() {
         if !hidden.contains(&depth) {
             // A return address may already belong to the next line, or the next routine.
-            let address = if depth == 0 && is_at_instruction { pc } else { pc.wrapping_sub(1) };
+            let address = if is_at_instruction { pc } else { pc.wrapping_sub(1) };
             rows.extend(rows_at(&images, address, pc, depth == 0));
         } else if depth == hidden.start {
             rows.push(["...".into(), format!("({} more calls)", hidden.len()), String::new(), String::new()]);
@@ -35,20 +35,26 @@ pub(crate) fn traceback(process: &Process, registers: [u32; 16], is_at_instructi
 }
 
 /// The PC, and then each return address: of JSBs from the processor's record, and of calls from their frames.
-fn program_counters(process: &Process, [.., mut fp, sp, pc]: [u32; 16]) -> Vec<u32> {
+/// With each comes whether it is at its instruction, as where a fault or an AST has interrupted the code.
+fn program_counters(
+    process: &Process,
+    [.., mut fp, sp, pc]: [u32; 16],
+    is_at_instruction: bool,
+) -> Vec<(u32, bool)> {
     let mut subroutine_calls = process.cpu().subroutine_calls();
     subroutine_calls.retain(|call| call.stack_address >= sp);
-    let mut counters = vec![pc];
+    let mut counters = vec![(pc, is_at_instruction)];
     loop {
         while let Some(call) = subroutine_calls.pop_if(|call| call.stack_address < fp) {
-            counters.push(call.return_address);
+            counters.push((call.return_address, false));
         }
         let mut saved = [[0; 4]; 2];
         if process.cpu().memory().read(fp.wrapping_add(SAVED_FP_OFFSET), saved.as_flattened_mut()).is_err() {
             return counters;
         }
         let [outer_fp, return_address] = saved.map(u32::from_le_bytes);
-        counters.push(return_address);
+        counters.push((return_address, false));
+        counters.extend(process.interrupted_at(fp));
         // Frames only rise, so that a damaged chain cannot loop.
         if outer_fp <= fp {
             return counters;
