@@ -214,6 +214,22 @@ fn standard_input_and_output_are_files() {
 }
 
 #[test]
+fn the_hosts_devices_are_not_taken_for_files() {
+    let sandbox = with_copy_program();
+    sandbox
+        .shell("(echo a; echo b | run32 copy.exe -L OUT=/dev/stdout -- /dev/stdin; echo c) > log")
+        .is_quiet();
+    assert_eq!(sandbox.read_text("log"), "a\nb\nc\n");
+    sandbox.run("run32 copy.exe -L OUT=/dev/stderr -- log").succeeds().stderr_has("a\nb\nc\n");
+    sandbox.run("run32 copy.exe -L IN=/dev/null -- IN").succeeds();
+    assert_eq!(sandbox.read_text("OUT"), "");
+    sandbox.run("mkfifo queue").succeeds();
+    for arguments in ["-- queue", "-L OUT=queue -- log"] {
+        sandbox.run(&format!("run32 copy.exe {arguments}")).exits_with(1).stderr_has("the pipe or device");
+    }
+}
+
+#[test]
 fn a_program_reaches_only_the_folders_that_it_is_given() {
     let sandbox = with_copy_program();
     sandbox.write("inner/keep", "").write("other/note.txt", "note\n").write("other/second.txt", "second\n");

@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 use vms_defs::{lnm, nam, rms};
 
 use super::spec::{Directory, Spec};
-use super::{Device, Name, Volumes};
+use super::{Device, Name, Volumes, host_device};
 use crate::console::Stream;
 use crate::error::{Failure, Outcome, require};
 use crate::logical::LogicalNames;
@@ -155,6 +155,9 @@ impl Translator<'_> {
     fn translate(&mut self, text: &str, depth: u32) -> Outcome<Vec<Spec>> {
         require(depth <= lnm::C_MAXDEPTH && self.budget > 0, rms::LNE)?;
         self.budget -= 1;
+        if let Some(device) = host_device(text.trim()) {
+            return Ok(vec![Spec { device: Some(device.to_string()), ..Spec::default() }]);
+        }
         let is_host_path = text.contains('/') || text.matches('.').count() > 1 && Spec::parse(text).is_err();
         if is_host_path && !text.contains([':', '[']) {
             return Ok(vec![self.volumes.spec_of_path(text.trim())?]);

@@ -127,7 +127,21 @@ impl Volumes {
     }
 }
 
+/// The device that one of the host's own device names stands for. Taken as a path, `/dev/stdout`
+/// would lead to the file that the output is redirected to, and $CREATE would replace that.
+fn host_device(path: &str) -> Option<Device> {
+    match path {
+        "/dev/stdin" | "/dev/fd/0" | "/dev/stdout" | "/dev/fd/1" => Some(Device::Terminal(Stream::Output)),
+        "/dev/stderr" | "/dev/fd/2" => Some(Device::Terminal(Stream::Error)),
+        "/dev/null" => Some(Device::Null),
+        _ => None,
+    }
+}
+
 fn disk_for(value: &str) -> Option<Disk> {
+    if host_device(value).is_some() {
+        return None;
+    }
     let given_as = host_to_name(value);
     let path = match Path::new(value).canonicalize() {
         Ok(folder) if folder.is_dir() => return Some(Disk { given_as, folder, only_file: None }),

@@ -1,7 +1,7 @@
 //! Opening, creating and closing files.
 
 use std::fs::{self, File};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use vms_defs::{fab, rms, ss};
 
@@ -41,6 +41,7 @@ pub(super) fn create(p: &mut Process, block: u32) -> Outcome {
         (name.name, name.file_type) = (format!("RMS{}_{block:08X}", std::process::id()), "TMP".to_owned());
     }
     let path = p.volumes.path_of(&name)?;
+    check_ordinary(&path)?;
     check_new_version(&name)?;
     let settings = Settings::at_creation(p, block)?;
     let attributes = Attributes { created: settings.created, ..attributes };
@@ -137,6 +138,16 @@ pub(super) fn check_new_version(name: &Name) -> Outcome<()> {
     }
 }
 
+/// Records are found by their position, which a named pipe or a device of the host does not have.
+fn check_ordinary(path: &Path) -> Outcome<()> {
+    match path.metadata() {
+        Ok(entry) if !entry.is_file() && !entry.is_dir() => {
+            unsupported(format!("the pipe or device {} as a file", path.display()))
+        }
+        _ => Ok(()),
+    }
+}
+
 fn check_closed(p: &Process, block: u32) -> Outcome<()> {
     if p.long(block + fab::L_FOP)? & (fab::M_UFO | fab::M_NFS) != 0 {
         return unsupported("a user file open (FAB$V_UFO or FAB$V_NFS)");
@@ -155,7 +166,10 @@ pub(super) fn find_existing(p: &mut Process, block: u32, names: &[Name]) -> Outc
         let is_newest = matches!(name.version.as_str(), "" | "0" | "1" | "-0");
         match p.volumes.path_of(name) {
             Ok(path) if path.is_file() && is_newest => return Ok((name.clone(), Some(path))),
-            Ok(_) => failure = Failure::Status(rms::FNF),
+            Ok(path) => {
+                check_ordinary(&path)?;
+                failure = Failure::Status(rms::FNF);
+            }
             Err(other) => failure = other,
         }
     }
