@@ -72,6 +72,19 @@ fn what_the_host_cannot_keep_is_refused_and_the_old_file_stays() {
 }
 
 #[test]
+fn sys_disk_gives_the_default_device() {
+    let declarations = "EXTERNAL ROUTINE LIB$SET_LOGICAL, LIB$GET_FOREIGN;
+        OWN disk : VECTOR[2] INITIAL(%X'020E0000'), file : $FAB(FNM = 'new.txt');";
+    let body = "LIB$GET_FOREIGN(disk); LIB$SET_LOGICAL(%ASCID 'SYS$DISK', disk);
+        $SETDDIR(NEWDIRADDR = %ASCID '[SUB]'); $CREATE(FAB = file)";
+    let sandbox = with_program(declarations, body);
+    sandbox.write("data/sub/keep", "").write("sub/keep", "");
+    sandbox.run("run32 main.bli -L DATA=data -- DATA:").succeeds();
+    assert!(sandbox.exists("data/sub/new.txt") && !sandbox.exists("sub/new.txt"));
+    sandbox.run("run32 main.bli -- DKA0:[DATA.]").exits_with(1).stderr_has("not just one device");
+}
+
+#[test]
 fn an_escape_sequence_ends_a_read() {
     let declarations = "EXTERNAL ROUTINE LIB$PUT_OUTPUT;
         OWN channel : WORD, status : VECTOR[4, WORD], keys : VECTOR[8, BYTE], text : VECTOR[40, BYTE], line : VECTOR[2];";

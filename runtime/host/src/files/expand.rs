@@ -7,7 +7,7 @@ use vms_defs::{lnm, nam, rms};
 use super::spec::{Directory, Spec};
 use super::{Device, Name, Volumes, host_device};
 use crate::console::Stream;
-use crate::error::{Failure, Outcome, require};
+use crate::error::{Failure, Outcome, require, unsupported};
 use crate::logical::LogicalNames;
 use crate::user_memory::{host_to_name, name_to_host};
 
@@ -45,7 +45,7 @@ impl Volumes {
                 let own = spec.clone().or(fallback);
                 // A relative directory starts from the default one, never from the related file's.
                 let directory = own.directory.clone().or_else(|| related.directory.clone());
-                expanded.push(self.complete(Spec { directory, ..own.or(&related) }, given)?);
+                expanded.push(self.complete(names, Spec { directory, ..own.or(&related) }, given)?);
             }
         }
         Ok(expanded)
@@ -55,14 +55,29 @@ impl Volumes {
         Some(self.expand(names, &format!("{name}:"), &Defaults::default()).ok()?.first()?.device)
     }
 
+    /// The device that SYS$DISK names.
+    pub(crate) fn default_device(&self, names: &LogicalNames) -> Outcome<Device> {
+        if names.translate("SYS$DISK").is_none() {
+            return Ok(Device::Disk(0));
+        }
+        let mut translator = Translator { volumes: self, names, budget: MAX_TRANSLATIONS };
+        match &translator.translate("SYS$DISK:", 0)?[..] {
+            [Spec { device: Some(name), root, directory: None, name: None, .. }] if root.is_empty() => {
+                self.physical_device(name).ok_or(Failure::Status(rms::DEV))
+            }
+            _ => unsupported("a SYS$DISK that is not just one device"),
+        }
+    }
+
     /// Applies the default device and directory.
-    fn complete(&self, spec: Spec, given: u32) -> Outcome<Name> {
+    fn complete(&self, names: &LogicalNames, spec: Spec, given: u32) -> Outcome<Name> {
         let device = match &spec.device {
             Some(name) => self.physical_device(name).ok_or(Failure::Status(rms::DEV))?,
-            None => Device::Disk(0),
+            None => self.default_device(names)?,
         };
         let written = spec.directory.unwrap_or(Directory { is_relative: true, steps: Vec::new() });
-        let from_default = written.is_relative && spec.root.is_empty() && device == Device::Disk(0);
+        let from_default =
+            written.is_relative && spec.root.is_empty() && self.default_device(names).ok() == Some(device);
         let mut directory = if from_default { self.default_directory.clone() } else { Vec::new() };
         for step in spec.root.into_iter().chain(written.steps) {
             if step == "-" {

@@ -110,7 +110,7 @@ struct Disk {
 
 pub(crate) struct Volumes {
     disks: Vec<Disk>,
-    /// The default directory, which is on DKA0.
+    /// The default directory, which is on the device that SYS$DISK names.
     pub(crate) default_directory: Vec<String>,
 }
 

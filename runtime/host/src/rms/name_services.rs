@@ -143,7 +143,8 @@ pub(super) fn set_default_directory(p: &mut Process, [new, length, old, ..]: Arg
     let current = Name::directory_text(&p.volumes.default_directory);
     if new != 0 {
         let name = p.volumes.expand(&p.logical_names, &p.text(new)?, &Defaults::default())?.swap_remove(0);
-        require(name.device == Device::Disk(0) && name.name.is_empty() && !name.is_wild(), rms::DIR)?;
+        let device = p.volumes.default_device(&p.logical_names)?;
+        require(name.device == device && name.name.is_empty() && !name.is_wild(), rms::DIR)?;
         p.volumes.default_directory = name.directory;
     }
     if old != 0 {
