@@ -72,6 +72,30 @@ fn what_the_host_cannot_keep_is_refused_and_the_old_file_stays() {
 }
 
 #[test]
+fn nothing_outside_the_given_folders_is_changed() {
+    let sandbox = Sandbox::new();
+    sandbox.write("inner/own.txt", "").write("inner/sub/keep", "").write("other/note.txt", "");
+    sandbox.shell("mkdir other/given other/empty && ln -s ../other inner/link").succeeds();
+    let listing = || sandbox.shell("find inner other | sort").stdout;
+    let before = listing();
+    for call in [
+        "LIB$DELETE_FILE(%ASCID '[.LINK]NOTE.TXT')",
+        "LIB$RENAME_FILE(%ASCID 'OWN.TXT', %ASCID '../other/own.txt')",
+        "LIB$RENAME_FILE(%ASCID 'SUB.DIR', %ASCID '[.LINK]')",
+        "LIB$CREATE_DIR(%ASCID '[-.NEW]')",
+        "LIB$CREATE_DIR(%ASCID '[.LINK.NEW]')",
+        "(LOCAL file : $FAB(FNM = 'NOTE:EMPTY.DIR'); $ERASE(FAB = file))",
+        "LIB$DELETE_FILE(%ASCID 'NOTE:GIVEN.DIR')",
+    ] {
+        let routines = "EXTERNAL ROUTINE LIB$CREATE_DIR, LIB$DELETE_FILE, LIB$RENAME_FILE;";
+        sandbox.write("main.bli", with_program(routines, call).read("main.bli"));
+        let run = "cd inner && run32 ../main.bli -L NOTE=../other/new.txt -L GIVEN=../other/given";
+        sandbox.shell(run).exits_with(1).stderr_has("%RMS-E-PRV");
+        assert_eq!(listing(), before, "{call}");
+    }
+}
+
+#[test]
 fn sys_disk_gives_the_default_device() {
     let declarations = "EXTERNAL ROUTINE LIB$SET_LOGICAL, LIB$GET_FOREIGN;
         OWN disk : VECTOR[2] INITIAL(%X'020E0000'), file : $FAB(FNM = 'new.txt');";

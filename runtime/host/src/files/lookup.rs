@@ -37,6 +37,18 @@ impl Volumes {
         Ok(folder)
     }
 
+    /// The path of the folder that a name of type DIR stands for. The folder need not exist.
+    pub(crate) fn subfolder_of(&self, name: &Name) -> Outcome<PathBuf> {
+        let path = self.confined(entry(&self.folder_of(name)?, &name.name)?)?;
+        // The disks stay where the command line has put them.
+        let real = path.canonicalize().ok().filter(|_| !path.is_symlink());
+        require(
+            real.is_none_or(|real| self.disks.iter().all(|disk| !disk.folder.starts_with(&real))),
+            rms::PRV,
+        )?;
+        Ok(path)
+    }
+
     /// The first existing file that a specification stands for.
     pub(crate) fn find_file(&self, names: &LogicalNames, text: &str, default: &str) -> Option<PathBuf> {
         let candidates = self.expand(names, text, &Defaults { default, ..Defaults::default() }).ok()?;
@@ -61,7 +73,7 @@ impl Volumes {
     /// The files that match a name, in VMS's order. A folder appears as a file of type DIR.
     pub(crate) fn list(&self, pattern: &Name) -> Vec<Name> {
         let mut found = Vec::new();
-        if matches!(pattern.version.as_str(), "" | "0" | "1" | "*" | "-0") {
+        if pattern.is_newest() || pattern.version == "*" {
             self.list_below(
                 Name { directory: Vec::new(), ..pattern.clone() },
                 &pattern.directory,

@@ -74,6 +74,15 @@ impl Name {
         self.directory.iter().chain([&self.name, &self.file_type]).any(|part| spec::is_wild(part))
     }
 
+    /// Whether its version is the one that every file has.
+    pub(crate) fn is_newest(&self) -> bool {
+        matches!(self.version.as_str(), "" | "0" | "1" | "-0")
+    }
+
+    pub(crate) fn has_directory_type(&self) -> bool {
+        self.file_type.eq_ignore_ascii_case("DIR")
+    }
+
     /// The directory in its brackets.
     pub(crate) fn directory_text(steps: &[String]) -> String {
         let mut text = String::new();

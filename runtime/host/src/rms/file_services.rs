@@ -163,9 +163,8 @@ pub(super) fn find_existing(p: &mut Process, block: u32, names: &[Name]) -> Outc
         if !matches!(name.device, Device::Disk(_)) {
             return Ok((name.clone(), None));
         }
-        let is_newest = matches!(name.version.as_str(), "" | "0" | "1" | "-0");
         match p.volumes.path_of(name) {
-            Ok(path) if path.is_file() && is_newest => return Ok((name.clone(), Some(path))),
+            Ok(path) if path.is_file() && name.is_newest() => return Ok((name.clone(), Some(path))),
             Ok(path) => {
                 check_ordinary(&path)?;
                 failure = Failure::Status(rms::FNF);

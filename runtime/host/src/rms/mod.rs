@@ -35,14 +35,21 @@ pub(crate) struct Rms {
 }
 
 impl Rms {
-    /// Follows a file to its new path, or forgets one that is gone.
+    /// Follows a file, or all the files of a folder, to a new path, or forgets what is gone.
     fn note_move(&mut self, old: &Path, new: Option<&Path>) {
-        if let Some((attributes, new)) = self.created.remove(old).zip(new) {
+        let moved = |path: PathBuf| match path.strip_prefix(old) {
+            Ok(rest) => new.map(|new| new.iter().chain(rest).collect()),
+            Err(_) => Some(path),
+        };
+        if new.is_some_and(Path::is_dir) {
+            let created = self.created.drain();
+            self.created =
+                created.filter_map(|(path, attributes)| Some((moved(path)?, attributes))).collect();
+        } else if let Some((attributes, new)) = self.created.remove(old).zip(new) {
             self.created.insert(new.to_owned(), attributes);
         }
-        let open = self.files.values_mut().filter_map(|file| file.host.as_mut());
-        for host in open.filter(|host| host.path.as_deref() == Some(old)) {
-            host.path = new.map(Path::to_owned);
+        for host in self.files.values_mut().filter_map(|file| file.host.as_mut()) {
+            host.path = host.path.take().and_then(moved);
         }
     }
 }

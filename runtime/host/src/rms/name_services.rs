@@ -1,8 +1,8 @@
 //! The services that work on names and directories.
 
 use std::collections::VecDeque;
-use std::fs;
 use std::path::PathBuf;
+use std::{fs, io};
 
 use vms_defs::{fab, fscn, nam, rms, ss};
 
@@ -10,7 +10,7 @@ use super::file_services::{check_new_version, find_existing};
 use super::name_block::{EXPANDED, expand, expand_one_file, name_block, show_result, string_in};
 use super::{Search, check_block, host_error};
 use crate::Process;
-use crate::error::{Failure, Outcome, require};
+use crate::error::{Failure, Outcome, require, unsupported};
 use crate::files::{Defaults, Device, Name, spec};
 use crate::services::Arguments;
 use crate::user_memory::name_bytes;
@@ -82,7 +82,11 @@ fn required_name_block(p: &mut Process, block: u32) -> Outcome<u32> {
 
 pub(super) fn erase(p: &mut Process, block: u32) -> Outcome {
     let path = existing_file(p, block)?;
-    fs::remove_file(&path).map_err(host_error(rms::MKD))?;
+    let removed = if path.is_dir() { fs::remove_dir(&path) } else { fs::remove_file(&path) };
+    if removed.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::DirectoryNotEmpty) {
+        p.set_long(block + fab::L_STV, ss::DIRNOTEMPTY)?;
+    }
+    removed.map_err(host_error(rms::MKD))?;
     p.rms.note_move(&path, None);
     Ok(rms::NORMAL)
 }
@@ -91,9 +95,14 @@ pub(super) fn rename(p: &mut Process, old_block: u32, new_block: u32) -> Outcome
     check_block(p, new_block, fab::C_BID, fab::C_BLN, rms::FAB)?;
     let old = existing_file(p, old_block)?;
     let name = expand_one_file(p, new_block)?.swap_remove(0);
-    let new = p.volumes.path_of(&name)?;
+    let new = match (old.is_dir(), name.has_directory_type()) {
+        (false, _) => p.volumes.path_of(&name)?,
+        (true, true) => p.volumes.subfolder_of(&name)?,
+        (true, false) => return unsupported("a directory whose type is not DIR"),
+    };
     check_new_version(&name)?;
-    require(name.version != "1" || !new.exists() || new == old, rms::FEX)?;
+    let may_replace = name.version != "1" && !old.is_dir();
+    require(may_replace || !new.exists() || new == old, rms::FEX)?;
     fs::rename(&old, &new).map_err(host_error(rms::ENT))?;
     if new != old {
         p.rms.note_move(&new, None);
@@ -103,12 +112,32 @@ pub(super) fn rename(p: &mut Process, old_block: u32, new_block: u32) -> Outcome
     Ok(rms::NORMAL)
 }
 
+/// The file or folder that a FAB names.
 fn existing_file(p: &mut Process, block: u32) -> Outcome<PathBuf> {
     require(p.word(block + fab::W_IFI)? == 0, rms::IFI)?;
     let names = expand_one_file(p, block)?;
-    let (name, path) = find_existing(p, block, &names)?;
+    let (name, path) = match find_existing(p, block, &names) {
+        Err(Failure::Status(rms::FNF)) => {
+            let found = existing_folder(p, &names)?;
+            p.set_long(block + fab::L_STV, 0)?;
+            found
+        }
+        found => found?,
+    };
     show_result(p, block, &name)?;
     path.ok_or(Failure::Status(rms::IOP))
+}
+
+fn existing_folder(p: &Process, names: &[Name]) -> Outcome<(Name, Option<PathBuf>)> {
+    let mut failure = Failure::Status(rms::FNF);
+    for name in names.iter().filter(|name| name.has_directory_type() && name.is_newest()) {
+        match p.volumes.subfolder_of(name) {
+            Ok(path) if path.is_dir() => return Ok((name.clone(), Some(path))),
+            Ok(_) => {}
+            Err(other) => failure = other,
+        }
+    }
+    Err(failure)
 }
 
 /// SYS$FILESCAN
