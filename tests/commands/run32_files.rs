@@ -63,11 +63,17 @@ fn what_the_host_cannot_keep_is_refused_and_the_old_file_stays() {
         ("$XABDAT(EDT4 = 1)", "old.txt", "an expiration or backup date"),
         ("$XABPRO(UIC = <1, 4>)", "old.txt", "%RMS-E-PRV"),
         ("$XABFHC()", "old.txt;2", "the version number 2"),
+        ("$XABITM()", "old.txt", "an XAB with code"),
+        ("$XABFHC()", "a-name-too-long-for-its-buffer.txt", "%RMS-F-RSS"),
     ] {
-        let blocks = format!("OWN extra : {extra}, file : $FAB(FNM = '{name}', XAB = extra);");
+        let blocks = format!(
+            "OWN extra : {extra}, result : VECTOR[30, BYTE], names : $NAM(RSA = result, RSS = 30),
+                file : $FAB(FNM = '{name}', XAB = extra, NAM = names);"
+        );
+        let old = name.trim_end_matches(";2");
         let sandbox = with_program(&blocks, "$CREATE(FAB = file)");
-        sandbox.write("old.txt", "old\n").run("run32 main.bli").exits_with(1).stderr_has(message);
-        assert_eq!(std::fs::read(sandbox.path("old.txt")).unwrap(), b"old\n");
+        sandbox.write(old, "old\n").run("run32 main.bli").exits_with(1).stderr_has(message);
+        assert_eq!(std::fs::read(sandbox.path(old)).unwrap(), b"old\n");
     }
 }
 

@@ -119,8 +119,7 @@ pub(super) fn describe(p: &mut Process, block: u32, file: &OpenFile) -> Outcome<
             xab::C_ALL => p.set_long(next + xab::L_ALQ, blocks)?,
             xab::C_SUM => p.set_long(next + xab::B_NOA, 0)?,
             // RMS too passes over the keys of a sequential file.
-            xab::C_KEY => {}
-            code => return unsupported(format!("an XAB with code {code}")),
+            _ => {}
         }
     }
     Ok(())

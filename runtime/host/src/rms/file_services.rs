@@ -47,6 +47,8 @@ pub(super) fn create(p: &mut Process, block: u32) -> Outcome {
     let attributes = Attributes { created: settings.created, ..attributes };
     let superseded = path.exists() && name.version == "1";
     require(!superseded || options & fab::M_SUP != 0, rms::FEX)?;
+    // A buffer too small for the name must fail before the old file is gone.
+    show_result(p, block, &name)?;
     // The old version is removed rather than emptied, so that a reader of it can go on.
     if path.is_file() {
         fs::remove_file(&path).map_err(host_error(rms::CRE))?;

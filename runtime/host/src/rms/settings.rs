@@ -11,6 +11,8 @@ use crate::files::protection;
 use crate::services::{Identity, host_time};
 
 const MAX_XABS: usize = 256;
+const KNOWN_XABS: [u32; 7] =
+    [xab::C_DAT, xab::C_RDT, xab::C_FHC, xab::C_PRO, xab::C_ALL, xab::C_SUM, xab::C_KEY];
 
 /// The protection code that asks for the default.
 const DEFAULT_PROTECTION: u32 = 0xFFFF;
@@ -78,7 +80,11 @@ pub(super) fn chain(p: &mut Process, block: u32) -> Outcome<Vec<(u32, u32)>> {
     while next != 0 {
         require(blocks.len() < MAX_XABS, rms::IMX)?;
         p.memory().check_write(next, 8).map_err(|_| Failure::Status(rms::XAB))?;
-        blocks.push((p.byte(next)?, next));
+        let code = p.byte(next)?;
+        if !KNOWN_XABS.contains(&code) {
+            return unsupported(format!("an XAB with code {code}"));
+        }
+        blocks.push((code, next));
         next = p.long(next + xab::L_NXT)?;
     }
     Ok(blocks)
