@@ -122,6 +122,8 @@ fn what_is_not_supported_is_named() {
         sandbox.write("p.mar", assembly(&format!("CALLS #0, G^{name}")));
         sandbox.run("run32 p.mar").exits_with(1).stderr_has(name).stderr_has("not supported");
     }
+    sandbox.write("p.mar", assembly("$ASSIGN_S DEVNAM=TT, CHAN=-512(FP), MBXNAM=TT\nRET\nTT: .ASCID /TT/"));
+    sandbox.run("run32 p.mar").exits_with(1).stderr_has("SYS$ASSIGN with a mailbox");
 }
 
 #[test]

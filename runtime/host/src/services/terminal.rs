@@ -98,7 +98,10 @@ impl Channels {
     }
 }
 
-pub(super) fn assign(p: &mut Process, [name, result, ..]: Arguments) -> Outcome {
+pub(super) fn assign(p: &mut Process, [name, result, _, mailbox, ..]: Arguments) -> Outcome {
+    if mailbox != 0 && p.word(mailbox)? != 0 {
+        return unsupported("SYS$ASSIGN with a mailbox");
+    }
     let device = p.device_named(name)?;
     let channel = (16..0x1_0000).step_by(16).find(|channel| !p.channels.assigned.contains_key(channel));
     let channel = channel.ok_or(Failure::Status(ss::NOIOCHAN))?;
