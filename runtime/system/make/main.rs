@@ -25,7 +25,7 @@ const LIBRTL_OPTIONS: &str = "GSMATCH=LEQUAL,1,14\nCLUSTER=VECTOR\n\
 const EXEC_OPTIONS: &str = "GSMATCH=ALWAYS,1,0\nUNIVERSAL=EXE$*\n";
 
 fn main() {
-    for path in ["bare", "exec", "librtl", "macros", "make", "rtl.req"] {
+    for path in ["bare", "exec", "librtl", "macros", "make", "rtl.req", "ticks.req"] {
         println!("cargo::rerun-if-changed={path}");
     }
     println!("cargo::rerun-if-env-changed={PREBUILT}");
