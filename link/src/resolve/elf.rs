@@ -1,8 +1,5 @@
-//! GCC's ELF objects and `ar` archives. An ELF object becomes a VAX object module as it is read,
-//! with its names in upper case, so that no later phase knows of ELF.
-
-use std::borrow::Cow;
-use std::ops::Range;
+//! GCC's ELF objects. Each becomes a VAX object module as it is read, with its names in upper case,
+//! so that no later phase knows of ELF.
 
 use goblin::container::{Container, Ctx, Endian};
 use goblin::elf::section_header::{
@@ -11,7 +8,6 @@ use goblin::elf::section_header::{
 };
 use goblin::elf::sym::{STB_LOCAL, STB_WEAK, STT_FUNC};
 use goblin::elf::{Elf, Reloc, RelocSection, SectionHeader, Sym, Symtab, header};
-use rustc_hash::FxHashMap;
 use vax_debug::{Language, Locals, Relocatable, Routine, write_dst};
 use vms_formats::object::{
     Command, Commands, Module, NAME_LIMIT, Operator, Psect, PsectFlags, Store, StreamKind, Symbol,
@@ -27,64 +23,20 @@ pub(super) fn is_object(bytes: &[u8]) -> bool {
     bytes.starts_with(header::ELFMAG)
 }
 
-pub(super) fn is_archive(bytes: &[u8]) -> bool {
-    bytes.starts_with(goblin::archive::MAGIC)
+/// The global symbols that an object defines.
+pub(super) fn defined_names(bytes: &[u8]) -> Loaded<Vec<String>> {
+    let object = Object::parse(bytes)?;
+    let is_defined = |symbol: &&Sym| is_global(symbol) && symbol.st_shndx != SHN_UNDEF as usize;
+    object.symbols.iter().filter(is_defined).map(|symbol| object.symbol_name(symbol)).collect()
 }
 
-/// An archive, indexed by the symbols of its members, whether or not it has an index itself.
-pub(super) struct Archive<'a> {
-    bytes: Cow<'a, [u8]>,
-    members: Vec<(String, Range<usize>)>,
-    index: FxHashMap<String, usize>,
-}
-
-impl<'a> Archive<'a> {
-    pub(super) fn open(bytes: Cow<'a, [u8]>) -> Loaded<Self> {
-        let archive = goblin::archive::Archive::parse(&bytes).map_err(damaged)?;
-        let (mut members, mut index) = (Vec::new(), FxHashMap::default());
-        for member in (0..archive.len()).filter_map(|position| archive.get_at(position)) {
-            let range = member.offset as usize..(member.offset as usize).saturating_add(member.size());
-            let contents = bytes.get(range.clone()).ok_or_else(|| damaged("the archive is cut short"))?;
-            let in_member =
-                |error: vms_source::Diagnostic| error.note(format!("in member {}", member.extended_name()));
-            let object = Object::parse(contents).map_err(in_member)?;
-            for symbol in object.symbols.iter().filter(|symbol| is_global(symbol) && is_defined(symbol)) {
-                index.entry(object.symbol_name(symbol).map_err(in_member)?).or_insert(members.len());
-            }
-            members.push((module_name(member.extended_name()), range));
-        }
-        Ok(Self { bytes, members, index })
-    }
-
-    pub(super) fn member_defining(&self, symbol: &str) -> Option<usize> {
-        self.index.get(symbol).copied()
-    }
-
-    pub(super) fn member_names(&self) -> impl Iterator<Item = &str> {
-        self.members.iter().map(|(name, _)| name.as_str())
-    }
-
-    pub(super) fn symbols(&self) -> impl Iterator<Item = &str> {
-        self.index.keys().map(String::as_str)
-    }
-
-    pub(super) fn module(&self, member: usize) -> Loaded<Module> {
-        let (name, range) = &self.members[member];
-        convert(name, &self.bytes[range.clone()]).map_err(|error| error.note(format!("in member {name}")))
-    }
-}
-
-fn module_name(file: &str) -> String {
+pub(super) fn module_name(file: &str) -> String {
     let name = image_name(file);
     if name.is_empty() { "ELF".into() } else { name.chars().take(NAME_LIMIT).collect() }
 }
 
 fn is_global(symbol: &Sym) -> bool {
     symbol.st_bind() != STB_LOCAL
-}
-
-fn is_defined(symbol: &Sym) -> bool {
-    symbol.st_shndx != SHN_UNDEF as usize
 }
 
 /// The tables of an ELF object.

@@ -10,6 +10,7 @@ use vms_formats::object::{self, LinkKind, LinkRequest, SymbolFlags};
 use vms_formats::{FileKind, identify, other_machine};
 use vms_source::{Diagnostic, Location};
 
+use super::archive::is_archive;
 use super::libraries::Shelf;
 use super::{Definition, Meaning, Origin, Owner, Reason, Resolver, SharedImage, Strength, elf};
 use crate::Kind;
@@ -64,7 +65,7 @@ impl<'a> Resolver<'a> {
 
     fn add_contents(&mut self, bytes: Cow<'a, [u8]>, origin: Origin, qualifiers: &Qualifiers) -> Loaded {
         let kind = identify(&bytes);
-        if kind == Some(FileKind::Library) || elf::is_archive(&bytes) {
+        if kind == Some(FileKind::Library) || is_archive(&bytes) {
             return self.add_library(Shelf::open(bytes)?, origin, qualifiers);
         }
         if kind.is_none() && !elf::is_object(&bytes) {

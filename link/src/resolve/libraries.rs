@@ -12,7 +12,7 @@ use vms_formats::library::{Library, LibraryKind};
 use vms_formats::object::Module;
 use vms_source::{Diagnostic, Location, matches_wildcard, suggest};
 
-use super::elf::{self, Archive};
+use super::archive::{Archive, is_archive};
 use super::files::{Loaded, damaged};
 use super::{Origin, Reason, Resolver};
 use crate::Kind;
@@ -37,7 +37,7 @@ pub(super) struct Searched<'a> {
 
 impl<'a> Shelf<'a> {
     pub(super) fn open(bytes: Cow<'a, [u8]>) -> Loaded<Self> {
-        if elf::is_archive(&bytes) {
+        if is_archive(&bytes) {
             return Archive::open(bytes).map(Self::Archive);
         }
         let library = Library::open(bytes).map_err(damaged)?;

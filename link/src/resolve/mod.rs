@@ -1,5 +1,6 @@
 //! The second phase: reads the inputs, searches the libraries, and gives each symbol its definition.
 
+mod archive;
 mod check;
 mod elf;
 mod files;
