@@ -18,6 +18,7 @@ mod message;
 mod number;
 mod operand;
 mod psects;
+mod statement;
 mod symbols;
 mod syntax;
 
