@@ -68,9 +68,3 @@ fn select<'a>(library: &'a Library<'_>, patterns: &[String]) -> Outcome<Vec<&'a 
     selected.retain(|entry| seen.insert(&entry.name));
     Ok(selected)
 }
-
-/// Names come from files and may hold any character. What we print must stay plain text.
-fn printable(text: &str) -> String {
-    let shown = |character: char| if character.is_control() && character != '\t' { '?' } else { character };
-    text.lines().flat_map(|line| line.trim_end().chars().map(shown).chain(['\n'])).collect()
-}

@@ -6,9 +6,9 @@ use rustc_hash::FxHashSet;
 use tool_cli::{OutputFile, write_outputs};
 use vms_formats::library::{Library, LibraryKind, Member};
 use vms_formats::object;
-use vms_source::{Context, Diagnostic};
+use vms_source::{Context, Diagnostic, printable};
 
-use crate::{File, LIBRARY_TYPES, Outcome, printable, select};
+use crate::{File, LIBRARY_TYPES, Outcome, select};
 
 pub(crate) fn list(context: &mut Context, path: &Path, full: bool) -> Outcome<String> {
     let file = File::read(context, path, LIBRARY_TYPES)?;

@@ -115,17 +115,12 @@ impl Assembler<'_> {
     }
 }
 
-/// A qualifier may be shortened as long as it stays unique.
 fn link_qualifier(cursor: &mut Cursor<'_>, request: &mut LinkRequest) -> Result<()> {
-    let before = *cursor;
-    let word = cursor.name("a qualifier")?;
-    let matching: Vec<_> =
-        LINK_QUALIFIERS.into_iter().filter(|name| name.starts_with(word.as_str())).collect();
-    match matching[..] {
-        ["LIBRARY"] => request.kind = LinkKind::ObjectLibrary,
-        ["SHAREABLE"] => request.kind = LinkKind::Shareable,
-        ["SELECTIVE_SEARCH"] => request.selective = true,
-        ["INCLUDE"] => {
+    match cursor.keyword(&LINK_QUALIFIERS)? {
+        "LIBRARY" => request.kind = LinkKind::ObjectLibrary,
+        "SHAREABLE" => request.kind = LinkKind::Shareable,
+        "SELECTIVE_SEARCH" => request.selective = true,
+        _ => {
             cursor.expect(b'=')?;
             let is_list = cursor.eat(b'(');
             request.modules.push(cursor.name("a module's name")?.to_string());
@@ -134,7 +129,6 @@ fn link_qualifier(cursor: &mut Cursor<'_>, request: &mut LinkRequest) -> Result<
                 request.modules.push(cursor.name("a module's name")?.to_string());
             }
         }
-        _ => return Err(before.expected(&format!("one of {}", LINK_QUALIFIERS.join(", ")))),
     }
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! Directives that choose the psect or move the location counter.
 
 use vax_encode::{Expr, Field, PsectFlags, Width};
+use vms_formats::object::Psect;
 use vms_source::suggest;
 
 use crate::assembler::Assembler;
@@ -10,8 +11,6 @@ use crate::symbols::LocalBlock;
 use crate::syntax::{Cursor, Name};
 use crate::{Result, limits};
 
-const ALIGNMENTS: [(&str, u8); 6] =
-    [("BYTE", 0), ("WORD", 1), ("LONG", 2), ("QUAD", 3), ("OCTA", 4), ("PAGE", 9)];
 const LARGEST_ALIGNMENT: u8 = 9;
 
 /// What `.SAVE_PSECT` keeps.
@@ -77,7 +76,7 @@ impl Assembler<'_> {
                 let known = keywords
                     .iter()
                     .flat_map(|&(_, set, clear)| [set, clear])
-                    .chain(ALIGNMENTS.map(|(name, _)| name));
+                    .chain(Psect::ALIGNMENTS.map(|(name, _)| name));
                 (ahead.error(start, "unknown-keyword", format!("{word} is not an attribute of a psect")))
                     .did_you_mean(suggest(word.as_str(), known))
             })?;
@@ -90,7 +89,7 @@ impl Assembler<'_> {
         let mut ahead = *cursor;
         let (start, word) = (ahead.mark(), ahead.word());
         if let Some(&(_, power)) =
-            ALIGNMENTS.iter().find(|(name, _)| word.eq_ignore_ascii_case(name.as_bytes()))
+            Psect::ALIGNMENTS.iter().find(|(name, _)| word.eq_ignore_ascii_case(name.as_bytes()))
         {
             *cursor = ahead;
             return Ok(power);
@@ -114,7 +113,8 @@ impl Assembler<'_> {
         let (psect, offset) = (&section.psect, section.place().offset);
         if power > psect.alignment && psect.flags.contains(PsectFlags::REL) {
             let message = format!("psect {} is not aligned to {} bytes itself", psect.name, 1 << power);
-            let name = ALIGNMENTS.iter().find(|(_, known)| *known >= power).map_or("PAGE", |(name, _)| name);
+            let name =
+                Psect::ALIGNMENTS.iter().find(|(_, known)| *known >= power).map_or("PAGE", |(name, _)| name);
             return Err(cursor
                 .error(start, "alignment", message)
                 .help(format!("add {name} to its first .PSECT")));

@@ -99,9 +99,9 @@ impl Parser {
 
     fn directive(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
         let start = cursor.mark();
-        match keyword(cursor, &DIRECTIVES)? {
+        match cursor.keyword(&DIRECTIVES)? {
             ".FACILITY" => self.facility(cursor)?,
-            ".SEVERITY" => self.severity = severity(keyword(cursor, &SEVERITIES.map(|(name, _)| name))?),
+            ".SEVERITY" => self.severity = severity(cursor.keyword(&SEVERITIES.map(|(name, _)| name))?),
             ".BASE" => {
                 let base = self.number_in(cursor, 0..=LARGEST_NUMBER)?;
                 self.facility.as_mut().ok_or_else(|| no_facility(cursor, start))?.next_number = base;
@@ -130,7 +130,7 @@ impl Parser {
         let start = cursor.mark();
         while cursor.peek().is_some() {
             if cursor.eat(b'/') {
-                match keyword(cursor, &["PREFIX", "SHARED", "SYSTEM"])? {
+                match cursor.keyword(&["PREFIX", "SHARED", "SYSTEM"])? {
                     "SHARED" => is_shared = true,
                     "SYSTEM" => is_system = true,
                     _ => prefix = Some(cursor.expect(b'=').map(|()| Name::new(cursor.word()).to_string())?),
@@ -204,7 +204,7 @@ impl Parser {
         let qualifiers: Vec<_> =
             ["FAO_COUNT", "IDENTIFICATION", "USER_VALUE"].into_iter().chain(severities).collect();
         while cursor.eat(b'/') {
-            let qualifier = keyword(cursor, &qualifiers)?;
+            let qualifier = cursor.keyword(&qualifiers)?;
             if let Some(named) = severity(qualifier) {
                 *level = Some(named);
                 continue;
@@ -342,17 +342,6 @@ fn text<'a>(cursor: &mut Cursor<'a>) -> Result<&'a [u8]> {
         ));
     }
     Ok(text)
-}
-
-/// Takes one of `choices`, which may be shortened as long as it stays unique.
-fn keyword<'a>(cursor: &mut Cursor<'_>, choices: &[&'a str]) -> Result<&'a str> {
-    let before = *cursor;
-    let word = Name::new(cursor.word());
-    let mut matching = choices.iter().filter(|choice| choice.starts_with(word.as_str()));
-    match (matching.next(), matching.next()) {
-        (Some(choice), None) => Ok(choice),
-        _ => Err(before.expected(&format!("one of {}", choices.join(", ")))),
-    }
 }
 
 fn severity(name: &str) -> Option<u32> {

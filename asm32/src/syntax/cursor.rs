@@ -112,6 +112,17 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// Takes one of `choices`, which may be shortened as long as it stays unique.
+    pub(crate) fn keyword<'k>(&mut self, choices: &[&'k str]) -> Result<&'k str> {
+        let before = *self;
+        let word = Name::new(self.word());
+        let mut matching = choices.iter().filter(|choice| choice.starts_with(word.as_str()));
+        match (matching.next(), matching.next()) {
+            (Some(choice), None) => Ok(choice),
+            _ => Err(before.expected(&format!("one of {}", choices.join(", ")))),
+        }
+    }
+
     /// Takes a string between two of any character.
     pub(crate) fn delimited(&mut self) -> Result<&'a [u8]> {
         let start = self.mark();

@@ -183,7 +183,7 @@ impl Integer {
 }
 
 impl Shape {
-    pub fn size_in_bytes(&self) -> u32 {
+    pub(crate) fn size_in_bytes(&self) -> u32 {
         match self {
             Shape::Scalar(integer) => integer.bytes.into(),
             Shape::Vector { count, element } => count.saturating_mul(element.bytes.into()),
@@ -195,7 +195,7 @@ impl Shape {
 }
 
 impl Block {
-    pub fn size_in_bytes(&self) -> u32 {
+    pub(crate) fn size_in_bytes(&self) -> u32 {
         self.units.saturating_mul(self.unit_bytes.into())
     }
 }
@@ -253,7 +253,7 @@ impl<A> Default for Locals<A> {
 
 impl<A> Locals<A> {
     /// Adds a lexical block.
-    pub fn add_scope(&mut self, parent: ScopeId) -> ScopeId {
+    pub(crate) fn add_scope(&mut self, parent: ScopeId) -> ScopeId {
         self.scopes.push(Scope { parent: Some(parent), inlined: None });
         ScopeId(self.scopes.len() as u32 - 1)
     }

@@ -1,6 +1,6 @@
 //! Expressions whose value may be known only to the linker.
 
-use vms_formats::object::STACK_DEPTH;
+use vms_formats::object::{self, STACK_DEPTH};
 
 use crate::SymbolId;
 
@@ -179,17 +179,19 @@ pub enum Operator {
 impl Operator {
     /// Computes the operation as the linker does.
     pub fn apply(self, left: i32, right: i32) -> i32 {
+        self.for_linker().apply([left as u32, right as u32, 0]) as i32
+    }
+
+    pub(crate) fn for_linker(self) -> object::Operator {
         match self {
-            Operator::Add => left.wrapping_add(right),
-            Operator::Subtract => left.wrapping_sub(right),
-            Operator::Multiply => left.wrapping_mul(right),
-            Operator::Divide if right == 0 => 0,
-            Operator::Divide => left.wrapping_div(right),
-            Operator::And => left & right,
-            Operator::Or => left | right,
-            Operator::Xor => left ^ right,
-            Operator::Shift if right >= 0 => left.checked_shl(right as u32).unwrap_or(0),
-            Operator::Shift => left >> right.unsigned_abs().min(31),
+            Operator::Add => object::Operator::Add,
+            Operator::Subtract => object::Operator::Subtract,
+            Operator::Multiply => object::Operator::Multiply,
+            Operator::Divide => object::Operator::Divide,
+            Operator::And => object::Operator::And,
+            Operator::Or => object::Operator::Or,
+            Operator::Xor => object::Operator::Xor,
+            Operator::Shift => object::Operator::Shift,
         }
     }
 }

@@ -148,16 +148,7 @@ impl Writer<'_, '_> {
 
     fn apply(&mut self, operator: Operator, right: &Expr) {
         self.push(right);
-        self.commands.push(Command::Operate(match operator {
-            Operator::Add => object::Operator::Add,
-            Operator::Subtract => object::Operator::Subtract,
-            Operator::Multiply => object::Operator::Multiply,
-            Operator::Divide => object::Operator::Divide,
-            Operator::And => object::Operator::And,
-            Operator::Or => object::Operator::Or,
-            Operator::Xor => object::Operator::Xor,
-            Operator::Shift => object::Operator::Shift,
-        }));
+        self.commands.push(Command::Operate(operator.for_linker()));
     }
 }
 

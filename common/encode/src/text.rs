@@ -11,8 +11,7 @@ use vms_formats::object::PsectFlags;
 use crate::names::{Namer, quoted};
 use crate::specifier::is_short_literal;
 use crate::{
-    Address, Binding, Expr, Instruction, Item, Module, Operand, Operator, Size, Symbol, SymbolId, SymbolKind,
-    Width,
+    Address, Binding, Expr, Instruction, Item, Module, Operand, Size, Symbol, SymbolId, SymbolKind, Width,
 };
 
 const BYTES_IN_A_LINE: usize = 8;
@@ -243,16 +242,7 @@ impl<'a> Printer<'a> {
                 unreachable!("only an assembler makes these, and not in a list")
             }
             Expr::Binary(operator, sides) => {
-                let sign = match operator {
-                    Operator::Add => '+',
-                    Operator::Subtract => '-',
-                    Operator::Multiply => '*',
-                    Operator::Divide => '/',
-                    Operator::And => '&',
-                    Operator::Or => '!',
-                    Operator::Xor => '\\',
-                    Operator::Shift => '@',
-                };
+                let sign = operator.for_linker().sign().expect("MACRO-32 has each operator of an expression");
                 let is_simple = matches!(sides.1, Expr::Constant(_) | Expr::Symbol(_, 0));
                 format!("{}{sign}{}", self.expr(&sides.0), self.term(&sides.1, !is_simple))
             }

@@ -23,7 +23,7 @@ impl Time {
     }
 
     /// The time that many seconds after the start of 1970.
-    pub fn from_unix(seconds: u64) -> Self {
+    fn from_unix(seconds: u64) -> Self {
         Self((seconds.min(LATEST_UNIX) + SECONDS_BEFORE_UNIX) * UNITS_PER_SECOND)
     }
 }

@@ -101,21 +101,6 @@ impl Opcode {
     pub const fn falls_through(self) -> bool {
         !matches!(self, Self::BRB | Self::BRW | Self::JMP | Self::RET | Self::RSB | Self::REI)
     }
-
-    /// The mask of the registers among R0 to R5 that the instruction writes without naming them.
-    pub const fn implicit_registers(self) -> u16 {
-        match self {
-            Self::LOCC | Self::SKPC => 0b11,
-            Self::CMPC3 | Self::CMPC5 | Self::SCANC | Self::SPANC | Self::MATCHC | Self::CRC => 0b1111,
-            Self::MOVP | Self::CMPP3 | Self::CMPP4 | Self::ADDP4 | Self::SUBP4 | Self::ASHP => 0b1111,
-            Self::CVTLP | Self::CVTPL | Self::CVTPS | Self::CVTSP | Self::CVTPT | Self::CVTTP => 0b1111,
-            Self::POLYF => 0b1111,
-            Self::MOVC3 | Self::MOVC5 | Self::MOVTC | Self::MOVTUC | Self::EDITPC => 0b11_1111,
-            Self::ADDP6 | Self::SUBP6 | Self::MULP | Self::DIVP => 0b11_1111,
-            Self::POLYD | Self::POLYG | Self::POLYH => 0b11_1111,
-            _ => 0,
-        }
-    }
 }
 
 impl fmt::Display for Opcode {

@@ -18,6 +18,13 @@ pub fn latin1_to_string(bytes: &[u8]) -> String {
     bytes.iter().copied().map(char::from).collect()
 }
 
+/// Makes a report plain text, since the names in it come from files and may hold any character.
+/// Each line loses its trailing blanks and ends in LF.
+pub fn printable(text: &str) -> String {
+    let shown = |character: char| if character.is_control() && character != '\t' { '?' } else { character };
+    text.lines().flat_map(|line| line.trim_end().chars().map(shown).chain(['\n'])).collect()
+}
+
 pub(crate) struct Decoded {
     pub(crate) text: Vec<u8>,
     /// The characters beyond Latin-1, each with the offset of its UTF-8 bytes in `text`.

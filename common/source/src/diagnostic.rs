@@ -116,7 +116,7 @@ impl WarningPolicy {
         self.by_id.insert(id.to_owned(), severity);
     }
 
-    pub fn severity_of(&self, id: &str) -> Option<Severity> {
+    fn severity_of(&self, id: &str) -> Option<Severity> {
         self.by_id.get(id).copied().unwrap_or(self.default)
     }
 }
@@ -132,7 +132,7 @@ pub struct Diagnostics {
 }
 
 impl Diagnostics {
-    pub fn with_policy(policy: WarningPolicy) -> Self {
+    pub(crate) fn with_policy(policy: WarningPolicy) -> Self {
         Self { policy, ..Self::default() }
     }
 

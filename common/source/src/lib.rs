@@ -13,7 +13,7 @@ mod spec;
 mod suggest;
 mod wildcard;
 
-pub use decode::{decode_text, latin1_to_string};
+pub use decode::{decode_text, latin1_to_string, printable};
 pub use diagnostic::{Diagnostic, Diagnostics, Severity, WarningPolicy};
 pub use map::{ExpansionId, FileId, Position, SourceFile, SourceMap, Span};
 pub use render::MessageFormat;

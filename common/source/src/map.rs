@@ -102,12 +102,8 @@ impl SourceFile {
         self.start
     }
 
-    pub fn included_at(&self) -> Option<Span> {
-        self.included_at
-    }
-
     /// The line that holds `position`.
-    pub fn line_of(&self, position: u32) -> u32 {
+    fn line_of(&self, position: u32) -> u32 {
         let offset = position.saturating_sub(self.start);
         let lines_before = self.line_starts().partition_point(|&start| start <= offset) as u32 - 1;
         self.first_line.saturating_add(lines_before)

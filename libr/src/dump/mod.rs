@@ -9,9 +9,9 @@ use vms_formats::image::Image;
 use vms_formats::library::{Library, LibraryKind};
 use vms_formats::object::{self, Module};
 use vms_formats::{FileKind, identify, other_machine};
-use vms_source::{Diagnostic, FileSearch, latin1_to_string, matches_wildcard};
+use vms_source::{Diagnostic, FileSearch, latin1_to_string, matches_wildcard, printable};
 
-use crate::{Outcome, printable, read, select};
+use crate::{Outcome, read, select};
 
 /// Appends a formatted line to a string.
 macro_rules! put_line {

@@ -211,7 +211,7 @@ impl Machine<'_> {
                     Operator::Complement => format!("^C<{a}>"),
                     Operator::Select => format!("select({a},{b},{c})"),
                     Operator::Rotate => format!("rotate({a},{b})"),
-                    _ => format!("<{a}>{}<{b}>", infix(operator)),
+                    _ => format!("<{a}>{}<{b}>", operator.sign().unwrap_or('?')),
                 };
                 self.push(
                     Base::Expression(if text.len() > LONGEST_EXPRESSION { "...".into() } else { text }),
@@ -309,19 +309,5 @@ impl Machine<'_> {
             *byte = *byte & !mask | bits;
         }
         Ok(())
-    }
-}
-
-/// The operator as MACRO-32 writes it.
-fn infix(operator: Operator) -> char {
-    match operator {
-        Operator::Add => '+',
-        Operator::Subtract => '-',
-        Operator::Multiply => '*',
-        Operator::Divide => '/',
-        Operator::And => '&',
-        Operator::Or => '!',
-        Operator::Xor => '\\',
-        _ => '@',
     }
 }

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use rustc_hash::FxHashMap;
 use vms_formats::BLOCK;
 use vms_formats::image::{Match, Version};
-use vms_formats::object::{NAME_LIMIT, PsectFlags};
+use vms_formats::object::{NAME_LIMIT, Psect, PsectFlags};
 use vms_source::{Context, Diagnostic, FileId, Span, latin1_to_string, suggest};
 
 use super::syntax::{keyword, parse_number, split_qualifiers};
@@ -303,15 +303,13 @@ fn version(control: &Field, major: &Field, minor: &Field) -> Parsed<Version> {
 }
 
 fn set_attribute(psect: &mut PsectSettings, attribute: &Field) -> Parsed<()> {
-    const ALIGNMENTS: [(&str, u8); 6] =
-        [("BYTE", 0), ("WORD", 1), ("LONG", 2), ("QUAD", 3), ("OCTA", 4), ("PAGE", 9)];
     let word = attribute.text.to_ascii_uppercase();
     if let Some(&(flag, set, _)) =
         PsectFlags::KEYWORDS.iter().find(|(_, set, clear)| word == *set || word == *clear)
     {
         psect.set.set(flag, word == set);
         psect.clear.set(flag, word != set);
-    } else if let Some(&(_, power)) = ALIGNMENTS.iter().find(|(name, _)| word == *name) {
+    } else if let Some(&(_, power)) = Psect::ALIGNMENTS.iter().find(|(name, _)| word == *name) {
         psect.alignment = Some(power);
     } else if parse_number(&word).is_some() {
         psect.alignment = Some(attribute.number(0..=9)? as u8);

@@ -4,6 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use vms_formats::image::{Image, SectionFlags, SectionKind};
 use vms_formats::object::PsectFlags;
+use vms_source::printable;
 
 use super::{Defined, LINKER, Linked};
 use crate::Kind;
@@ -24,10 +25,7 @@ impl Linked<'_> {
             }
             _ => true,
         });
-        let text = Map { linked: self, image, symbols }.to_string();
-        // A name may hold any character, and the map must stay plain text.
-        let shown = |character: char| if character.is_control() { '?' } else { character };
-        text.lines().flat_map(|line| line.trim_end().chars().map(shown).chain(['\n'])).collect()
+        printable(&Map { linked: self, image, symbols }.to_string())
     }
 }
 

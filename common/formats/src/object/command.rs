@@ -146,7 +146,23 @@ impl Operator {
         }
     }
 
+    /// The sign that MACRO-32 writes between its two operands, if it has one.
+    pub fn sign(self) -> Option<char> {
+        Some(match self {
+            Self::Add => '+',
+            Self::Subtract => '-',
+            Self::Multiply => '*',
+            Self::Divide => '/',
+            Self::And => '&',
+            Self::Or => '!',
+            Self::Xor => '\\',
+            Self::Shift => '@',
+            Self::Nop | Self::Negate | Self::Complement | Self::Rotate | Self::Select => return None,
+        })
+    }
+
     /// The result for the operands in the order pushed. Those beyond its count are ignored.
+    #[inline]
     pub fn apply(self, [a, b, c]: [u32; 3]) -> u32 {
         match self {
             Self::Nop => a,

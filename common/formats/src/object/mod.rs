@@ -175,6 +175,10 @@ pub struct Psect {
 }
 
 impl Psect {
+    /// The keywords for alignments, each with its power of two.
+    pub const ALIGNMENTS: [(&'static str, u8); 6] =
+        [("BYTE", 0), ("WORD", 1), ("LONG", 2), ("QUAD", 3), ("OCTA", 4), ("PAGE", 9)];
+
     pub fn new(name: impl Into<String>, alignment: u8, flags: PsectFlags, size: u32) -> Self {
         Self { name: name.into(), alignment, flags, size, shared_offset: None }
     }
