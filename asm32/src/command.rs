@@ -9,8 +9,15 @@ use vms_source::{Context, SystemFiles};
 
 use crate::{Options, assemble};
 
-const WARNINGS: &[&str] =
-    &["division-by-zero", "long-name", "psect-conflict", "truncated", "user-warning", "wide-character"];
+const WARNINGS: &[&str] = &[
+    "division-by-zero",
+    "duplicate-message",
+    "long-name",
+    "psect-conflict",
+    "truncated",
+    "user-warning",
+    "wide-character",
+];
 
 const EXAMPLES: &str = "\
 Examples:

@@ -65,8 +65,7 @@ impl Assembler<'_> {
     fn term(&mut self, cursor: &mut Cursor<'_>, within: Within) -> Result<Expr> {
         let start = cursor.mark();
         if within.depth > limits::EXPRESSION_DEPTH {
-            let message = format!("this expression is nested more than {} deep", limits::EXPRESSION_DEPTH);
-            return Err(cursor.error(start, "expression-too-complex", message));
+            return Err(limits::too_deep(cursor.span(start)));
         }
         let inner = Within { depth: within.depth + 1, ..within };
         let first = cursor.peek().unwrap_or_default();

@@ -1,6 +1,6 @@
 //! Bounds on the input, far above what real programs need, that keep time, stack and memory finite.
 
-use vms_source::Diagnostic;
+use vms_source::{Diagnostic, Span};
 
 /// Macro calls and repeat blocks within one another.
 pub(crate) const EXPANSION_DEPTH: usize = 1000;
@@ -24,6 +24,12 @@ const ID: &str = "limit-exceeded";
 /// An error after which assembly stops.
 pub(crate) fn exceeded(message: impl Into<String>) -> Diagnostic {
     Diagnostic::error(ID, message)
+}
+
+/// The error for a term at `span` that is past [`EXPRESSION_DEPTH`].
+pub(crate) fn too_deep(span: Span) -> Diagnostic {
+    let message = format!("this expression is nested more than {EXPRESSION_DEPTH} deep");
+    Diagnostic::error("expression-too-complex", message).at(span)
 }
 
 pub(crate) fn is_fatal(fault: &Diagnostic) -> bool {

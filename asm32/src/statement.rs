@@ -5,7 +5,6 @@ use std::sync::LazyLock;
 use rustc_hash::FxHashMap;
 use vax_encode::{Expr, PsectFlags, SymbolId};
 use vax_isa::Register;
-use vms_formats::object::NAME_LIMIT;
 use vms_source::{Diagnostic, Span, suggest};
 
 use crate::Result;
@@ -15,7 +14,7 @@ use crate::expression::offset_value;
 use crate::instruction::Operation;
 use crate::listing::LineKind;
 use crate::symbols::Kind;
-use crate::syntax::{Cursor, Line, Name};
+use crate::syntax::{Cursor, Line, Name, long_name};
 
 /// A symbol where a statement names it.
 #[derive(Clone, Copy)]
@@ -215,9 +214,8 @@ impl Assembler<'_> {
             ));
         }
         let span = cursor.span(start);
-        if word.len() > NAME_LIMIT && self.symbols.find(name).is_none() {
-            let message = format!("this name is cut to {NAME_LIMIT} characters: {name}");
-            self.context.report(cursor.warning(start, "long-name", message));
+        if let Some(warning) = long_name(word, span).filter(|_| self.symbols.find(name).is_none()) {
+            self.context.report(warning);
         }
         Ok(Named { id: self.symbols.named(name, span), span })
     }

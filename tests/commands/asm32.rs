@@ -25,6 +25,31 @@ fn symbols_come_from_flags_and_prefix_files() {
 }
 
 #[test]
+fn a_prefix_file_may_not_end_the_assembly() {
+    let sandbox = Sandbox::new();
+    sandbox.write("direct.mar", "A = 1\n.END\n").write("called.mar", ".MACRO STOP\n.END\n.ENDM\nSTOP");
+    for (source, prefix) in [(".TITLE MAIN\nNOP\n", "direct"), ("NOP\n", "called")] {
+        let outcome = sandbox.write("main.mar", source).run(&format!("asm32 main.mar --prefix {prefix}"));
+        outcome.exits_with(1).stderr_has("error[end-in-prefix]").stderr_has(&format!("{prefix}.mar:2:1"));
+    }
+}
+
+#[test]
+fn a_message_file_loses_nothing_without_a_word() {
+    let sandbox = Sandbox::new();
+    let compile = |lines: &str| {
+        sandbox.write("a.msg", format!(".FACILITY A, 1\nONE <one>/ERROR\n{lines}")).run("asm32 a.msg")
+    };
+    for again in [".BASE 1", ".FACILITY B, 1"] {
+        let outcome = compile(&format!("{again}\nTWO <two>/WARNING"));
+        outcome.succeeds().stderr_has("warning[duplicate-message]").stderr_has("a.msg:4:1");
+    }
+    compile(".FACILITY B, 2\nTWO <two>/WARNING").is_quiet();
+    compile(&format!(".IDENT /{}/", "V".repeat(32))).succeeds().stderr_has("warning[long-name]");
+    compile(".LITERAL HALF = 1/(2-2)").exits_with(1).stderr_has("this divisor is zero");
+}
+
+#[test]
 fn the_last_library_named_is_searched_first() {
     let sandbox = Sandbox::new();
     let defining = |name: &str, value: i32| format!(".MACRO {name}\nVALUE = {value}\n.ENDM\n");

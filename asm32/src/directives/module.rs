@@ -8,7 +8,7 @@ use super::data::Piece;
 use crate::Result;
 use crate::assembler::Assembler;
 use crate::symbols::Symbol;
-use crate::syntax::{Cursor, is_blank};
+use crate::syntax::{Cursor, is_blank, long_name};
 
 /// As much of a title as DEC's assembler keeps.
 const LONGEST_TITLE: usize = 40;
@@ -17,11 +17,12 @@ const LINK_QUALIFIERS: [&str; 4] = ["INCLUDE", "LIBRARY", "SELECTIVE_SEARCH", "S
 impl Assembler<'_> {
     /// `.TITLE name comment`
     pub(super) fn title(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
-        cursor.mark();
+        let start = cursor.mark();
         let name = cursor.take_while(|byte| byte.is_ascii_graphic() && !b",;".contains(&byte));
         if name.is_empty() {
             return Err(cursor.expected("the module's name"));
         }
+        self.context.diagnostics.extend(long_name(name, cursor.span(start)));
         self.header.name = Some(latin1_to_string(&name[..name.len().min(NAME_LIMIT)]).to_ascii_uppercase());
         cursor.take_while(|byte| is_blank(byte) || byte == b',');
         let title = cursor.take_rest();
@@ -57,18 +58,17 @@ impl Assembler<'_> {
                 }
             }
         }
-        if text.len() > NAME_LIMIT {
-            self.context.report(cursor.warning(
-                start,
-                "long-name",
-                format!("this is cut to {NAME_LIMIT} characters"),
-            ));
-        }
+        self.context.diagnostics.extend(long_name(&text, cursor.span(start)));
         Ok(latin1_to_string(&text[..text.len().min(NAME_LIMIT)]))
     }
 
     /// `.END [main]`
     pub(super) fn end(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
+        if self.reader.is_in_prefix() {
+            let message = "this would end the assembly before the source is read";
+            let error = cursor.error(Cursor::new(cursor.line).mark(), "end-in-prefix", message);
+            return Err(error.help("take .END out of the prefix file"));
+        }
         self.reader.end_module();
         let start = cursor.mark();
         if !cursor.at_end() {
@@ -92,22 +92,7 @@ impl Assembler<'_> {
     /// `.LINK "file" [/qualifier ...], ...`
     pub(super) fn link(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
         loop {
-            let file = latin1_to_string(cursor.delimited()?);
-            let mut request = LinkRequest {
-                kind: LinkKind::Object,
-                selective: false,
-                search: false,
-                file,
-                modules: Vec::new(),
-            };
-            while cursor.eat(b'/') {
-                link_qualifier(cursor, &mut request)?;
-            }
-            if !request.modules.is_empty() {
-                request.search = request.kind == LinkKind::ObjectLibrary;
-                request.kind = LinkKind::Include;
-            }
-            self.header.link_requests.push(request);
+            self.header.link_requests.push(link_request(cursor)?);
             if !cursor.eat(b',') {
                 return Ok(());
             }
@@ -115,20 +100,40 @@ impl Assembler<'_> {
     }
 }
 
-fn link_qualifier(cursor: &mut Cursor<'_>, request: &mut LinkRequest) -> Result<()> {
-    match cursor.keyword(&LINK_QUALIFIERS)? {
-        "LIBRARY" => request.kind = LinkKind::ObjectLibrary,
-        "SHAREABLE" => request.kind = LinkKind::Shareable,
-        "SELECTIVE_SEARCH" => request.selective = true,
-        _ => {
-            cursor.expect(b'=')?;
-            let is_list = cursor.eat(b'(');
-            request.modules.push(cursor.name("a module's name")?.to_string());
-            while is_list && !cursor.eat(b')') {
-                cursor.expect(b',')?;
-                request.modules.push(cursor.name("a module's name")?.to_string());
-            }
+/// `"file" [/qualifier ...]`
+fn link_request(cursor: &mut Cursor<'_>) -> Result<LinkRequest> {
+    let start = cursor.mark();
+    let file = latin1_to_string(cursor.delimited()?);
+    let (mut is_library, mut is_shareable, mut selective) = (false, false, false);
+    let mut modules = Vec::new();
+    while cursor.eat(b'/') {
+        match cursor.keyword(&LINK_QUALIFIERS)? {
+            "LIBRARY" => is_library = true,
+            "SHAREABLE" => is_shareable = true,
+            "SELECTIVE_SEARCH" => selective = true,
+            _ => modules.extend(included_modules(cursor)?),
         }
     }
-    Ok(())
+    let kind = match (is_shareable, is_library, modules.is_empty()) {
+        (false, false, true) => LinkKind::Object,
+        (false, true, true) => LinkKind::ObjectLibrary,
+        (false, _, false) => LinkKind::Include,
+        (true, false, true) => LinkKind::Shareable,
+        (true, ..) => {
+            return Err(cursor.error(start, "syntax", "/SHAREABLE cannot go with /LIBRARY or /INCLUDE"));
+        }
+    };
+    Ok(LinkRequest { kind, selective, search: is_library && kind == LinkKind::Include, file, modules })
+}
+
+/// `=name` or `=(name, ...)`
+fn included_modules(cursor: &mut Cursor<'_>) -> Result<Vec<String>> {
+    cursor.expect(b'=')?;
+    let is_list = cursor.eat(b'(');
+    let mut modules = vec![cursor.name("a module's name")?.to_string()];
+    while is_list && !cursor.eat(b')') {
+        cursor.expect(b',')?;
+        modules.push(cursor.name("a module's name")?.to_string());
+    }
+    Ok(modules)
 }

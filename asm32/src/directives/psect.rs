@@ -8,7 +8,7 @@ use crate::assembler::Assembler;
 use crate::expression::offset_value;
 use crate::psects::{BLANK_PSECT, DEFAULT_FLAGS};
 use crate::symbols::LocalBlock;
-use crate::syntax::{Cursor, Name};
+use crate::syntax::{Cursor, Name, long_name};
 use crate::{Result, limits};
 
 const LARGEST_ALIGNMENT: u8 = 9;
@@ -24,10 +24,9 @@ impl Assembler<'_> {
     /// `.PSECT [name [, attribute, ...]]`
     pub(super) fn psect(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
         let start = cursor.mark();
-        let name = match cursor.word() {
-            [] => BLANK_PSECT.to_owned(),
-            word => Name::new(word).to_string(),
-        };
+        let word = cursor.word();
+        self.context.diagnostics.extend(long_name(word, cursor.span(start)));
+        let name = if word.is_empty() { BLANK_PSECT.to_owned() } else { Name::new(word).to_string() };
         let existing = self.psects.find(&name);
         let before = existing
             .map(|index| &self.psects.sections[index].psect)

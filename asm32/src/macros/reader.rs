@@ -93,6 +93,11 @@ impl Reader {
         })
     }
 
+    /// Whether the main file has yet to be started.
+    pub(crate) fn is_in_prefix(&self) -> bool {
+        self.files.len() > 1
+    }
+
     /// Stops at `.END`. What follows is ignored, unless its first statement is `.TITLE`.
     pub(crate) fn end_module(&mut self) {
         self.next_module = self.files.first().filter(|file| file.is_at_title()).map(|file| file.position);

@@ -10,6 +10,9 @@ use vms_source::{Context, Diagnostic, FileId, Span};
 use crate::syntax::Name;
 use crate::{CREATOR, Options, Output};
 
+/// The bits of a code that tell messages apart: not the severity, nor the control bits.
+const IDENTITY: u32 = 0x0FFF_FFF8;
+
 /// What a message file defines.
 #[derive(Default)]
 struct MessageFile {

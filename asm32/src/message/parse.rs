@@ -7,10 +7,10 @@ use vax_encode::Operator;
 use vms_formats::object::NAME_LIMIT;
 use vms_source::{Context, Diagnostic, FileId, Span, latin1_to_string};
 
-use super::{Constant, Message, MessageFile};
+use super::{Constant, IDENTITY, Message, MessageFile};
 use crate::macros::Reader;
 use crate::number::{integer, radix_of};
-use crate::syntax::{Cursor, Line, Name};
+use crate::syntax::{Cursor, Line, Name, long_name};
 use crate::{Result, limits};
 
 /// In a facility's number: it is a customer's, not DEC's.
@@ -77,6 +77,8 @@ struct Parser {
     severity: Option<u32>,
     /// The position of each name in the file's symbols.
     defined: FxHashMap<Name, usize>,
+    /// The first message of each identity, which is the one whose text is stored.
+    numbered: FxHashMap<u32, Span>,
     warnings: Vec<Diagnostic>,
 }
 
@@ -113,8 +115,10 @@ impl Parser {
                     latin1_to_string(cursor.take_rest().trim_ascii()).chars().take(128).collect();
             }
             ".IDENT" => {
+                let start = cursor.mark();
                 let is_bare = cursor.peek().is_some_and(|first| first.is_ascii_alphanumeric());
                 let ident = if is_bare { cursor.take_rest() } else { cursor.delimited()? };
+                self.warnings.extend(long_name(ident, cursor.span(start)));
                 self.file.ident = latin1_to_string(&ident[..ident.len().min(NAME_LIMIT)]);
             }
             ".END" => (self.facility, self.severity) = (None, None),
@@ -190,7 +194,16 @@ impl Parser {
         let code = facility.bits | (facility.next_number as u32) << 3 | level;
         facility.next_number += 1;
         let symbol = format!("{}{name}", facility.prefix);
-        self.file.messages.push(Message { code, ..message });
+        let first = *self.numbered.entry(code & IDENTITY).or_insert(span);
+        if first == span {
+            self.file.messages.push(Message { code, ..message });
+        } else {
+            let text =
+                format!("{symbol} has the number of an earlier message, and will show that one's text");
+            self.warnings.push(
+                Diagnostic::warning("duplicate-message", text).at(span).related(first, "the earlier message"),
+            );
+        }
         self.define(&symbol, code, span)
     }
 
@@ -235,15 +248,7 @@ impl Parser {
 
     fn define(&mut self, spelling: &str, value: u32, span: Span) -> Result<()> {
         let name = Name::new(spelling.as_bytes());
-        if spelling.len() > NAME_LIMIT {
-            self.warnings.push(
-                Diagnostic::warning(
-                    "long-name",
-                    format!("this name is cut to {NAME_LIMIT} characters: {name}"),
-                )
-                .at(span),
-            );
-        }
+        self.warnings.extend(long_name(spelling.as_bytes(), span));
         if let Some(&earlier) = self.defined.get(&name) {
             let error = Diagnostic::error("defined-twice", format!("{name} is already defined")).at(span);
             return Err(error.related(self.file.symbols[earlier].span, "defined here"));
@@ -279,7 +284,11 @@ impl Parser {
                 return Ok(value);
             }
             *cursor = ahead;
-            value = operator.apply(value, self.expression(cursor, rank + 1, depth)?);
+            let (start, right) = (cursor.mark(), self.expression(cursor, rank + 1, depth)?);
+            if operator == Operator::Divide && right == 0 {
+                return Err(cursor.error(start, "out-of-range", "this divisor is zero"));
+            }
+            value = operator.apply(value, right);
         }
     }
 
@@ -291,8 +300,7 @@ impl Parser {
     fn term(&self, cursor: &mut Cursor<'_>, depth: u32) -> Result<i32> {
         let start = cursor.mark();
         if depth > limits::EXPRESSION_DEPTH {
-            let message = format!("this expression is nested more than {} deep", limits::EXPRESSION_DEPTH);
-            return Err(cursor.error(start, "expression-too-complex", message));
+            return Err(limits::too_deep(cursor.span(start)));
         } else if cursor.eat(b'(') {
             let value = self.expression(cursor, 0, depth + 1)?;
             return cursor.expect(b')').map(|()| value);

@@ -7,7 +7,7 @@
 use vax_encode::{ABSOLUTE_PSECT, Error, Expr, Field, Operator, PsectFlags, Section, Width, write_object};
 use vms_formats::object::{self, Header, HeaderKind};
 
-use super::{Message, MessageFile};
+use super::{IDENTITY, Message, MessageFile};
 use crate::CREATOR;
 
 /// The type of a message vector, its version, the offset of its dispatcher, and that: NOP, NOP, JSB (R5).
@@ -16,8 +16,6 @@ const SECTION_SANITY: u16 = 1234;
 const INDEX_SANITY: u8 = 123;
 const HEADER_BYTES: usize = 40;
 const INDEX_ENTRY_BYTES: usize = 8;
-/// The bits of a code that tell messages apart: not the severity, nor the control bits.
-const IDENTITY: u32 = 0x0FFF_FFF8;
 
 pub(super) fn object(file: &MessageFile) -> Result<Vec<u8>, Error> {
     let default_name = || file.facilities.first().map_or("MESSAGES".to_owned(), |(_, name)| name.to_string());
@@ -49,7 +47,6 @@ fn section(file: &MessageFile) -> Result<Vec<u8>, Error> {
         |what: &str| Error::Unrepresentable(format!("there are too many {what} for one file; split it"));
     let mut messages: Vec<_> = file.messages.iter().collect();
     messages.sort_by_key(|message| message.code & IDENTITY);
-    messages.dedup_by_key(|message| message.code & IDENTITY);
     let index_size =
         u16::try_from(INDEX_ENTRY_BYTES * (1 + messages.len())).map_err(|_| too_many("messages"))?;
     let records_start = HEADER_BYTES + usize::from(index_size);

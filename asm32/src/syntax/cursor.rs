@@ -28,6 +28,13 @@ impl Name {
     }
 }
 
+/// The warning for a name at `span` that is too long for an object.
+pub(crate) fn long_name(name: &[u8], span: Span) -> Option<Diagnostic> {
+    let kept = latin1_to_string((name.len() > NAME_LIMIT).then(|| &name[..NAME_LIMIT])?);
+    let message = format!("this name is cut to {NAME_LIMIT} characters: {}", kept.to_ascii_uppercase());
+    Some(Diagnostic::warning("long-name", message).at(span))
+}
+
 impl fmt::Display for Name {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.pad(self.as_str())

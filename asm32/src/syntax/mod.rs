@@ -4,7 +4,7 @@ mod arguments;
 mod cursor;
 mod line;
 
-pub(crate) use cursor::{Cursor, Name};
+pub(crate) use cursor::{Cursor, Name, long_name};
 pub(crate) use line::{Continuation, Line, operator_of};
 
 /// Whether a byte can be part of a symbol.
