@@ -123,6 +123,7 @@ const WARNINGS: &[&str] = &[
     "no-transfer-address",
     "no-universal-symbols",
     "not-position-independent",
+    "option-ignored",
     "psect-conflict",
     "undefined-symbol",
     "unknown-psect",

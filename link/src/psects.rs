@@ -1,6 +1,6 @@
 //! The third phase: gathers the modules' shares into psects, and the psects into groups that become sections.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use vms_formats::object::{self, PsectFlags};
 use vms_source::{Context, Diagnostic, suggest};
 
@@ -69,6 +69,7 @@ pub(crate) fn gather(context: &mut Context, program: &Program, settings: &Settin
     gatherer.overlay_shareable_images();
     gatherer.report_unknown_names();
     gatherer.result.groups = group(&gatherer.result.psects, kind);
+    gatherer.report_unused_bases(kind);
     gatherer.result
 }
 
@@ -101,11 +102,16 @@ impl<'a> Gatherer<'a> {
         });
         let share = shares.push(Share { module, psect, size: declared.size, alignment });
         psects[psect].shares.push(share);
-        psects[psect].alignment = changes.alignment.unwrap_or(psects[psect].alignment).max(alignment);
+        psects[psect].alignment = psects[psect].alignment.max(alignment).max(changes.alignment.unwrap_or(0));
 
         // An absolute psect cannot join a relocatable one, but their clash is still reported.
         let first = namesakes.iter().copied().find(|&id| psects[id].cluster == cluster).unwrap_or(psect);
         self.report_conflicts(first, share, flags, changes.alignment.is_some());
+        if changes.alignment.is_some_and(|asked| asked < alignment) {
+            let (name, bytes) = (&declared.name, 1 << alignment);
+            let message = format!("psect {name} stays aligned to {bytes} bytes, since a module needs that");
+            self.context.report(Diagnostic::warning("option-ignored", message).at(changes.named_at));
+        }
     }
 
     fn report_conflicts(&mut self, psect: PsectId, share: ShareId, flags: PsectFlags, is_realigned: bool) {
@@ -153,6 +159,20 @@ impl<'a> Gatherer<'a> {
                     }
                 }
             }
+        }
+    }
+
+    fn report_unused_bases(&mut self, kind: Kind) {
+        let filled: FxHashSet<ClusterId> = self.result.groups.iter().map(|group| group.cluster).collect();
+        let based = self.settings.clusters.entries().filter(|(_, cluster)| cluster.base.is_some());
+        for (id, cluster) in based.filter(|&(id, _)| id != ClusterId::default_cluster()) {
+            let why = match kind {
+                Kind::System { .. } => "a system image is one section",
+                _ if !filled.contains(&id) => "no psect of this image is in it",
+                _ => continue,
+            };
+            let message = format!("the base of cluster {} has no effect, since {why}", cluster.name);
+            self.context.report(Diagnostic::warning("option-ignored", message));
         }
     }
 

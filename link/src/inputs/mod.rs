@@ -149,7 +149,7 @@ pub(crate) fn plan<'a>(context: &mut Context, inputs: &'a [Input], options: &Opt
     for Input(input) in inputs {
         match input {
             InputKind::File(path) => {
-                if let Err(diagnostic) = add_file(context, &mut plan, path) {
+                if let Err(diagnostic) = add_file(context, &mut plan, path, options.kind) {
                     context.report(diagnostic);
                 }
             }
@@ -159,7 +159,7 @@ pub(crate) fn plan<'a>(context: &mut Context, inputs: &'a [Input], options: &Opt
             }
             InputKind::Options { name, text } => {
                 let file = context.sources.add_file(name, None, text, None);
-                options_file::read(context, file, &mut plan);
+                options_file::read(context, file, &mut plan, options.kind);
             }
         }
     }
@@ -167,7 +167,7 @@ pub(crate) fn plan<'a>(context: &mut Context, inputs: &'a [Input], options: &Opt
     plan
 }
 
-fn add_file(context: &mut Context, plan: &mut Plan<'_>, path: &Path) -> Result<(), Diagnostic> {
+fn add_file(context: &mut Context, plan: &mut Plan<'_>, path: &Path, kind: Kind) -> Result<(), Diagnostic> {
     let text = path.to_string_lossy();
     let (path, qualifiers) = match split_qualifiers(&text) {
         (name, qualifiers) if name.len() < text.len() && !path.is_file() => (Path::new(name), qualifiers),
@@ -180,7 +180,7 @@ fn add_file(context: &mut Context, plan: &mut Plan<'_>, path: &Path) -> Result<(
     };
     if qualifiers.options || path.file_name().is_some_and(has_options_type) {
         if let Some(file) = context.load_input(path, &["opt"]) {
-            options_file::read(context, file, plan);
+            options_file::read(context, file, plan, kind);
         }
         return Ok(());
     }

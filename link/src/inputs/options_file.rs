@@ -10,6 +10,7 @@ use vms_source::{Context, Diagnostic, FileId, Span, latin1_to_string, suggest};
 
 use super::syntax::{keyword, parse_number, split_qualifiers};
 use super::{Cluster, HIGHEST_BASE, Item, Plan, PsectSettings, Source};
+use crate::Kind;
 use crate::id::ClusterId;
 
 const OPTIONS: &[&str] = &[
@@ -33,11 +34,11 @@ const OPTIONS: &[&str] = &[
 
 type Parsed<T> = Result<T, Diagnostic>;
 
-pub(super) fn read(context: &mut Context, file: FileId, plan: &mut Plan<'_>) {
+pub(super) fn read(context: &mut Context, file: FileId, plan: &mut Plan<'_>, kind: Kind) {
     let source = context.sources.file(file);
     let lines = logical_lines(source.text(), source.start());
     let clusters = plan.settings.clusters.entries().map(|(id, cluster)| (cluster.name.clone(), id)).collect();
-    let mut reader = Reader { context, plan, clusters, case_sensitive: false, protect: false };
+    let mut reader = Reader { context, plan, kind, clusters, case_sensitive: false, protect: false };
     for line in lines {
         if let Err(diagnostic) = reader.line(&line) {
             reader.context.report(diagnostic);
@@ -138,6 +139,7 @@ fn fields(text: &[Placed], fallback: Span) -> Vec<Field> {
 struct Reader<'a, 'input> {
     context: &'a mut Context,
     plan: &'a mut Plan<'input>,
+    kind: Kind,
     clusters: FxHashMap<String, ClusterId>,
     case_sensitive: bool,
     /// Whether the clusters made from here on are protected.
@@ -147,6 +149,9 @@ struct Reader<'a, 'input> {
 impl Reader<'_, '_> {
     fn line(&mut self, line: &[Placed]) -> Parsed<()> {
         let whole = Field::new(line, Span::NONE).span;
+        if line.iter().filter(|&&(byte, _)| byte == b'"').count() % 2 == 1 {
+            return Err(Diagnostic::error("bad-option", "a quotation mark is not closed").at(whole));
+        }
         let is_in_keyword =
             |byte: u8| byte.is_ascii_alphanumeric() || byte.is_ascii_whitespace() || byte == b'_';
         let end = line.iter().position(|&(byte, _)| !is_in_keyword(byte));
@@ -163,7 +168,12 @@ impl Reader<'_, '_> {
                 error.did_you_mean(suggest(&name.text, OPTIONS))
             });
         };
-        self.option(option, &fields(&line[equals + 1..], whole), whole)
+        self.option(option, &fields(&line[equals + 1..], whole), whole)?;
+        if let Some(needed) = other_image_needed(option, self.kind) {
+            let message = format!("{option} has no effect here, since it is for {needed}");
+            self.context.report(Diagnostic::warning("option-ignored", message).at(name.span));
+        }
+        Ok(())
     }
 
     fn option(&mut self, option: &str, values: &[Field], whole: Span) -> Parsed<()> {
@@ -279,6 +289,19 @@ impl Reader<'_, '_> {
                 self.plan.items.push(Item { source: Source::File(found), cluster, qualifiers });
             }
         }
+    }
+}
+
+/// The images that `option` is for, unless `kind` is among them.
+fn other_image_needed(option: &str, kind: Kind) -> Option<&'static str> {
+    let has_header = !matches!(kind, Kind::Bare | Kind::Elf | Kind::System { header: false, .. });
+    match option {
+        "STACK" if kind != Kind::Executable => Some("a VMS executable image"),
+        "UNIVERSAL" if kind != Kind::Shareable => Some("a shareable image"),
+        "CHANNELS" | "DZRO_MIN" | "GSMATCH" | "IOSEGMENT" | "ISD_MAX" | "PROTECT" if !has_header => {
+            Some("an image with a VMS header")
+        }
+        _ => None,
     }
 }
 

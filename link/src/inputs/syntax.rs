@@ -35,7 +35,11 @@ pub(crate) fn split_qualifiers(mut text: &str) -> (&str, Qualifiers) {
             (Some("OPTIONS"), None) => qualifiers.options = true,
             (Some("SELECTIVE_SEARCH"), None) => qualifiers.selective = true,
             // The values COPY and NOCOPY have had no effect since VMS V4.
-            (Some("SHAREABLE"), _) => qualifiers.shareable = true,
+            (Some("SHAREABLE"), _)
+                if value.is_none_or(|value| keyword(value, &["COPY", "NOCOPY"]).is_some()) =>
+            {
+                qualifiers.shareable = true;
+            }
             _ => break,
         }
         text = before.trim_end();
@@ -60,6 +64,8 @@ mod tests {
         assert_eq!((name, qualifiers.library), ("lib/util.olb", true));
         assert_eq!(qualifiers.include, ["a", "B"]);
         assert_eq!(split_qualifiers("/lib").0, "/lib");
+        assert_eq!(split_qualifiers("maths/share=nocopy").0, "maths");
+        assert_eq!(split_qualifiers("maths/share=maybe").0, "maths/share=maybe");
         assert_eq!(split_qualifiers("out/s").0, "out/s");
     }
 }

@@ -65,18 +65,20 @@ impl<'a> Resolver<'a> {
 
     fn add_contents(&mut self, bytes: Cow<'a, [u8]>, origin: Origin, qualifiers: &Qualifiers) -> Loaded {
         let kind = identify(&bytes);
+        if kind.is_none() && !elf::is_object(&bytes) && !is_archive(&bytes) {
+            return Err(unknown_kind(&bytes));
+        }
+        if qualifiers.shareable && kind != Some(FileKind::Image) {
+            return Err(damaged("the file has /SHAREABLE, but is not an image"));
+        }
         if kind == Some(FileKind::Library) || is_archive(&bytes) {
             return self.add_library(Shelf::open(bytes)?, origin, qualifiers);
-        }
-        if kind.is_none() && !elf::is_object(&bytes) {
-            return Err(unknown_kind(&bytes));
         }
         if qualifiers.library || !qualifiers.include.is_empty() {
             return Err(damaged("the file has /LIBRARY or /INCLUDE, but is not a library"));
         }
         match kind {
             Some(FileKind::Image) => self.add_image(&Image::read(&bytes).map_err(damaged)?, &origin)?,
-            _ if qualifiers.shareable => return Err(damaged("the file has /SHAREABLE, but is not an image")),
             _ if elf::is_object(&bytes) => self.add_module(elf::convert(&origin.file, &bytes)?, origin),
             _ => {
                 for module in object::read(&bytes).map_err(damaged)? {

@@ -19,6 +19,9 @@ use crate::Kind;
 use crate::id::{ClusterId, ModuleId};
 use crate::inputs::Qualifiers;
 
+/// The logical name of the user's first default library.
+const USER_LIBRARY: &str = "LNK$LIBRARY";
+
 /// A collection of modules with an index of their symbols. Modules are known by position.
 pub(super) enum Shelf<'a> {
     Vms(Library<'a>),
@@ -110,19 +113,23 @@ impl<'a> Resolver<'a> {
             if symbols.wanted.iter().all(|&id| symbols.get(id).definition.is_some()) {
                 break;
             }
-            if let Ok(found) = self.context.search.locate(&name, &["olb"], None) {
-                self.add_default_library(&found);
-                self.search_all();
+            match self.context.search.locate(&name, &["olb"], None) {
+                Ok(found) => {
+                    self.add_default_library(&found);
+                    self.search_all();
+                }
+                Err(error) if name.starts_with(USER_LIBRARY) => self.report_unread(error.to_diagnostic()),
+                Err(_) => {}
             }
         }
     }
 
-    /// What is searched after the user's inputs, if it exists.
+    /// What is searched after the user's inputs. Those of the system need not exist.
     fn default_libraries(&self) -> Vec<String> {
         let is_defined =
             |name: &String| self.context.search.logical_names().any(|(defined, _)| defined == name);
-        let numbered = (1..).map(|number| format!("LNK$LIBRARY_{number}"));
-        let users = std::iter::once("LNK$LIBRARY".to_owned()).chain(numbered).take_while(is_defined);
+        let numbered = (1..).map(|number| format!("{USER_LIBRARY}_{number}"));
+        let users = std::iter::once(USER_LIBRARY.to_owned()).chain(numbered).take_while(is_defined);
         let system: &[&str] = match self.options.kind {
             _ if self.options.no_system_libraries => &[],
             Kind::Executable | Kind::Shareable => &["LIBRTL.EXE", "IMAGELIB.OLB", "STARLET.OLB"],

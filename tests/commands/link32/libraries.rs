@@ -74,6 +74,13 @@ fn a_users_routine_takes_the_place_of_the_systems() {
 }
 
 #[test]
+fn a_library_that_is_named_wrongly_is_refused() {
+    let sandbox = chain();
+    sandbox.run("link32 main.obj all.olb/SHAREABLE").exits_with(1).stderr_has("is not an image");
+    sandbox.run("link32 main.obj -L LNK$LIBRARY=gone.olb").exits_with(1).stderr_has("gone.olb");
+}
+
+#[test]
 fn a_module_may_ask_for_a_library() {
     let sandbox = chain();
     assemble(&sandbox, "asks", ".LINK \"all\"/LIBRARY");

@@ -78,6 +78,7 @@ fn each_fault_is_shown_at_its_place() {
         ("GSMATCH=LEQUAL,-\n 256,0", "2:2", "from 0 to 255"),
         ("PSECT_ATTR=CODE,NOWRIT", "1:17", "did you mean NOWRT?"),
         ("IDENTIFICATION=0123456789ABCDEF", "1:16", "1 to 15 characters"),
+        ("NAME=\"open", "1:1", "a quotation mark is not closed"),
         ("CLUSTER=A,main", "1:11", "CLUSTER=name,,,files"),
         ("main,absent/LIB", "1:6", "cannot find the file absent"),
         ("UNIVERSAL=STARD", "1:11", "did you mean START?"),
@@ -91,4 +92,32 @@ fn each_fault_is_shown_at_its_place() {
         .run("link32 main.obj --option PSECT=CODF,WRT")
         .succeeds()
         .stderr_has("no module has a psect CODF");
+}
+
+#[test]
+fn an_option_that_cannot_take_effect_draws_a_warning() {
+    let sandbox = Sandbox::new();
+    main_program(&sandbox, "NOP");
+    let cases = [
+        ("--bare --option STACK=40", "it is for a VMS executable image"),
+        ("--format elf --option GSMATCH=ALWAYS,1,0", "it is for an image with a VMS header"),
+        ("--option UNIVERSAL=START", "it is for a shareable image"),
+        ("--option CLUSTER=A,%X10000,,SYS$SHARE:LIBRTL/SHAREABLE", "no psect of this image is in it"),
+        ("--system --option CLUSTER=A,%X10000 --option COLLECT=A,CODE", "a system image is one section"),
+        ("--option PSECT_ATTR=CODE,BYTE", "CODE stays aligned to 4 bytes"),
+    ];
+    for (flags, cause) in cases {
+        let outcome = sandbox.run(&format!("link32 main.obj {flags}"));
+        outcome.succeeds().stderr_has("warning[option-ignored]").stderr_has(cause);
+    }
+    sandbox.run("link32 main.obj --system --header --option CHANNELS=9").is_quiet();
+}
+
+#[test]
+fn overlaid_shares_start_together_whatever_alignment_is_asked_for() {
+    let sandbox = Sandbox::new();
+    main_program(&sandbox, ".PSECT A,NOEXE|.BYTE 0|.PSECT B,NOEXE,OVR,QUAD|FIRST:: .BLKL");
+    assemble(&sandbox, "other", ".PSECT B,NOEXE,OVR,BYTE|SECOND:: .BLKL");
+    sandbox.run("link32 main.obj other.obj --option PSECT_ATTR=B,WORD --map main.map").succeeds();
+    assert_eq!(["FIRST", "SECOND"].map(|name| address_of(&sandbox, name)), [0x208, 0x208]);
 }
