@@ -110,6 +110,9 @@ fn add_files(
     files: &[PathBuf],
     selective: bool,
 ) {
+    if selective && kind != LibraryKind::Object {
+        return context.report(Diagnostic::error("bad-library", "--selective is only for object libraries"));
+    }
     let mut sources: FxHashMap<String, &Path> = FxHashMap::default();
     for path in files {
         let members = match kind {

@@ -102,6 +102,10 @@ fn a_macro_library_serves_the_assembler() {
     sandbox.run("libr create mine.mlb one.mar").is_quiet();
     sandbox.run("libr insert mine.mlb two.mar").is_quiet();
     vmscheck(&sandbox, &["mine.mlb"]);
+    sandbox
+        .run("libr insert --selective mine.mlb one.mar")
+        .exits_with(1)
+        .stderr_has("only for object libraries");
     sandbox.run("libr list mine.mlb").prints("GIVE\nOTHER\n");
     sandbox.run("libr extract mine.mlb give -o -").prints(".MACRO GIVE N\n MOVL #N*2,R0\n.ENDM\n");
     main_program(&sandbox, ".LIBRARY /mine.mlb/|GIVE 21");
