@@ -89,7 +89,7 @@ pub(crate) struct Settings {
     pub(crate) debug: bool,
     /// Undefined symbols are taken as external.
     pub(crate) global: bool,
-    /// The listing leaves out symbols that are never used.
+    /// The listing leaves out the symbols defined from here on, if they are never used.
     pub(crate) suppression: bool,
     pub(crate) traceback: bool,
     /// Floating-point numbers are cut, not rounded.

@@ -232,7 +232,7 @@ impl Printer<'_, '_> {
             Some(_) if symbol.span.expansion != ExpansionId::NONE && symbol.kind == Kind::Variable => {
                 symbol.is_used
             }
-            Some(_) => symbol.is_used || !self.assembler.settings.suppression,
+            Some(_) => symbol.is_used || !symbol.is_suppressed,
         };
         let mut symbols: Vec<_> =
             self.assembler.symbols.iter().filter(|&(_, symbol, value)| is_listed(symbol, value)).collect();

@@ -152,6 +152,7 @@ impl Assembler<'_> {
         let here = self.psects.here();
         let symbol = &mut self.symbols[label.id];
         symbol.span = label.span;
+        symbol.is_suppressed = self.settings.suppression;
         if symbol.kind != Kind::LocalLabel {
             symbol.kind = Kind::Label;
             self.symbols.end_block();
@@ -189,6 +190,7 @@ impl Assembler<'_> {
         }
         self.list_as(LineKind::Assignment(offset_value(&value)));
         self.symbols[target.id].span = target.span;
+        self.symbols[target.id].is_suppressed = self.settings.suppression;
         self.symbols.values[target.id.index()] = Some(value);
         Ok(())
     }

@@ -19,6 +19,8 @@ pub(crate) struct Symbol {
     /// Named by `.DEBUG`.
     pub(crate) is_for_debugger: bool,
     pub(crate) is_used: bool,
+    /// Defined under `.ENABLE SUPPRESSION`, so it is listed only if it is used.
+    pub(crate) is_suppressed: bool,
     pub(crate) entry_mask: Option<u16>,
     /// Where it was last defined or, until then, first named.
     pub(crate) span: Span,
@@ -87,6 +89,7 @@ impl Symbols {
             is_external: false,
             is_for_debugger: false,
             is_used: false,
+            is_suppressed: false,
             entry_mask: None,
             span,
         });

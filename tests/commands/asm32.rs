@@ -131,6 +131,16 @@ fn the_listing_has_bytes_symbols_and_psects() {
 }
 
 #[test]
+fn suppression_holds_for_the_symbols_defined_under_it() {
+    let sandbox = Sandbox::new();
+    let source = "EARLY = 1\n.ENABLE SUPPRESSION\nSPARE = 2\nUSED = 3\n.DISABLE SUPPRESSION\nLATE = USED\n";
+    sandbox.write("a.mar", source).run("asm32 a.mar --list a.lis").is_quiet();
+    let listing = sandbox.read_text("a.lis");
+    let is_listed = |name| listing.lines().any(|line| line.starts_with(name));
+    assert_eq!(["EARLY", "SPARE", "USED", "LATE"].map(is_listed), [true, false, true, true]);
+}
+
+#[test]
 fn the_depfile_names_libraries_and_prefixes() {
     let sandbox = Sandbox::new();
     sandbox
