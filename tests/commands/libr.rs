@@ -162,6 +162,7 @@ fn a_dump_names_what_the_operands_refer_to() {
         .stdout_has("@L^LIB$PUT_OUTPUT")
         .stdout_has("@#SYS$EXIT");
     sandbox.run("libr dump main.olb").stdout_has("object library").stdout_has("PUSHAQ  W^TEXT");
+    sandbox.run("libr dump --module MAIN main.exe").exits_with(1).stderr_has("not from an image");
     sandbox.run("libr dump main.bin").exits_with(1).stderr_has("--base");
     sandbox.run("libr dump --base 0 main.bin").succeeds().stdout_has("PUSHAQ");
 }

@@ -51,6 +51,9 @@ fn parse_address(text: &str) -> Result<u32, std::num::ParseIntError> {
 pub fn dump(bytes: &[u8], options: &DumpOptions, search: &mut FileSearch) -> Result<String, Diagnostic> {
     let mut text = String::new();
     match (options.base, identify(bytes)) {
+        (Some(_), _) | (_, Some(FileKind::Image)) if !options.modules.is_empty() => {
+            return Err(damaged("--module chooses from an object file or a library, not from an image"));
+        }
         (Some(base), _) => image::write_memory(&mut text, bytes, base),
         _ if bliss_front::is_library(bytes) => {
             text = format!("precompiled BLISS library\n\n{}", read::bliss_names(bytes)?)
