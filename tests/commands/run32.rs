@@ -292,3 +292,13 @@ fn an_elf_executable_runs_and_has_its_messages() {
     sandbox.run("link32 --format elf main.obj app.obj -o main.elf").succeeds();
     sandbox.run("run32 main.elf").exits_with(1).stderr_has("%APP-E-BAD, it went wrong\n");
 }
+
+#[test]
+fn input_that_cannot_be_read_is_not_its_end() {
+    let program = "EXTERNAL ROUTINE LIB$GET_INPUT;
+        ROUTINE main = (LOCAL line : BLOCK[8, BYTE]; $INIT_DYNDESC(line); LIB$GET_INPUT(line));";
+    let sandbox = Sandbox::new();
+    sandbox.write("read.bli", bliss(program));
+    sandbox.shell("run32 read.bli < /dev/null").stderr_has("%RMS-E-EOF");
+    sandbox.shell("run32 read.bli < .").stderr_has("%RMS-F-RER");
+}

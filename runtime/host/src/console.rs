@@ -5,6 +5,8 @@ use std::io::{self, IsTerminal, Read, Write};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::Duration;
 
+use vms_defs::rms;
+
 use crate::error::{Failure, Fatal, Outcome};
 use crate::keyboard::KeyMode;
 
@@ -23,6 +25,8 @@ pub(crate) enum Input {
     Byte(u8),
     NotYet,
     End,
+    /// The host could not read the input.
+    Failed,
 }
 
 pub(crate) struct Console {
@@ -30,7 +34,8 @@ pub(crate) struct Console {
     output_is_terminal: bool,
     input: VecDeque<u8>,
     /// A thread does the reading, so that timers and ASTs go on while a read is outstanding.
-    reader: Option<Receiver<Vec<u8>>>,
+    reader: Option<Receiver<io::Result<Vec<u8>>>>,
+    has_failed: bool,
     unfinished_line: Option<(Vec<u8>, Option<KeyMode>)>,
     pub(crate) input_is_terminal: bool,
 }
@@ -42,6 +47,7 @@ impl Console {
             output_is_terminal: io::stdout().is_terminal(),
             input: VecDeque::new(),
             reader: None,
+            has_failed: false,
             unfinished_line: None,
             input_is_terminal: io::stdin().is_terminal(),
         }
@@ -87,7 +93,8 @@ impl Console {
     pub(crate) fn await_input(&mut self, patience: Duration) -> bool {
         if self.input.is_empty() {
             match self.reader.get_or_insert_with(start_reader).recv_timeout(patience) {
-                Ok(bytes) => self.input = bytes.into(),
+                Ok(Ok(bytes)) => self.input = bytes.into(),
+                Ok(Err(_)) => self.has_failed = true,
                 Err(error) => return error == RecvTimeoutError::Timeout,
             }
         }
@@ -96,7 +103,12 @@ impl Console {
 
     fn read_byte(&mut self) -> Input {
         let is_open = self.await_input(Duration::ZERO);
-        self.input.pop_front().map_or(if is_open { Input::NotYet } else { Input::End }, Input::Byte)
+        match self.input.pop_front() {
+            Some(byte) => Input::Byte(byte),
+            None if self.has_failed => Input::Failed,
+            None if is_open => Input::NotYet,
+            None => Input::End,
+        }
     }
 
     /// The next byte as a VMS terminal would send it: a line ends in a carriage return alone.
@@ -129,6 +141,7 @@ impl Console {
             match self.read_byte() {
                 Input::End if line.is_empty() => return Ok(None),
                 Input::End | Input::Byte(b'\n') => break,
+                Input::Failed => return Err(Failure::Status(rms::RER)),
                 Input::Byte(byte) => line.extend((line.len() <= MAX_RECORD).then_some(byte)),
                 Input::NotYet => {
                     self.unfinished_line = Some((line, key_mode));
@@ -145,13 +158,17 @@ impl Console {
     }
 }
 
-fn start_reader() -> Receiver<Vec<u8>> {
+fn start_reader() -> Receiver<io::Result<Vec<u8>>> {
     let (sender, receiver) = sync_channel(1);
     std::thread::spawn(move || {
         let mut buffer = vec![0; BUFFER_BYTES];
-        while let Ok(length @ 1..) = io::stdin().read(&mut buffer) {
-            if sender.send(buffer[..length].to_vec()).is_err() {
-                break;
+        loop {
+            match io::stdin().read(&mut buffer) {
+                Ok(0) => break,
+                Ok(length) if sender.send(Ok(buffer[..length].to_vec())).is_ok() => {}
+                Ok(_) => break,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => break drop(sender.send(Err(error))),
             }
         }
     });

@@ -319,6 +319,7 @@ impl Process {
                     }
                 }
                 Input::End => break read.end_of_input(),
+                Input::Failed => break ss::HANGUP,
                 Input::NotYet if read.deadline.is_some_and(|deadline| deadline <= Instant::now()) => {
                     break ss::TIMEOUT;
                 }
