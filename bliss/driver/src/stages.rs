@@ -7,7 +7,7 @@ use bliss_ir::Goal;
 use vms_source::{Context, Diagnostic, FileId};
 
 use crate::Options;
-use crate::listing::{self, MachineCode, Shown};
+use crate::listing::{self, CodeComment, MachineCode, Shown};
 
 /// What an object's header says made it.
 const CREATOR: &str = concat!("BLISS-32 ", env!("CARGO_PKG_VERSION"));
@@ -88,6 +88,7 @@ impl<'a> Compilation<'a> {
         let goal =
             self.options.goal.unwrap_or(if module.opt_level == Some(0) { Goal::Plain } else { Goal::Speed });
         let (debug, span) = (self.options.debug || module.debug, module.span);
+        let comments = self.listing.map(|_| CodeComment::all_in(&module, &self.context.sources));
         drop(module);
         debug_assert_eq!(bliss_ir::verify(&ir), Ok(()));
         if self.product != Product::LoweredIr {
@@ -95,14 +96,19 @@ impl<'a> Compilation<'a> {
         }
         if matches!(self.product, Product::LoweredIr | Product::OptimisedIr) {
             self.write(ir.to_string().into_bytes());
-        } else if let Err(diagnostic) = self.machine_code(ir, goal, debug) {
+        } else if let Err(diagnostic) = self.machine_code(ir, bliss_vax::Options { goal, debug }, comments) {
             self.context.report(diagnostic.at(span));
         }
     }
 
-    fn machine_code(&mut self, ir: bliss_ir::Module, goal: Goal, debug: bool) -> Result<(), Diagnostic> {
-        let generated =
-            self.timed("generate", |_| bliss_vax::generate(&ir, bliss_vax::Options { goal, debug }));
+    /// There are `comments`, if only an empty list, when the code is to be listed.
+    fn machine_code(
+        &mut self,
+        ir: bliss_ir::Module,
+        options: bliss_vax::Options,
+        comments: Option<Vec<CodeComment>>,
+    ) -> Result<(), Diagnostic> {
+        let generated = self.timed("generate", |_| bliss_vax::generate(&ir, options));
         let mut generated =
             generated.map_err(|error| Diagnostic::error("cannot-generate", error.to_string()))?;
         drop(ir);
@@ -114,8 +120,8 @@ impl<'a> Compilation<'a> {
             _ => code.object(Some(&generated.debug)),
         });
         self.write(bytes.map_err(encoding_error)?);
-        if self.listing.is_some() {
-            self.machine_code.push(MachineCode { code, debug: generated.debug });
+        if let Some(comments) = comments {
+            self.machine_code.push(MachineCode { code, debug: generated.debug, comments });
         }
         Ok(())
     }

@@ -81,6 +81,14 @@ impl View {
 }
 
 impl Meaning {
+    /// The symbol of a name that the linker might know.
+    pub(crate) fn symbol(&self) -> Option<SymbolId> {
+        match self {
+            Self::Data(symbol, _) | Self::Routine(symbol, _) | Self::ExternalLiteral(symbol) => Some(*symbol),
+            _ => None,
+        }
+    }
+
     /// The kind of name, with its article.
     pub(crate) fn description(&self) -> &'static str {
         match self {

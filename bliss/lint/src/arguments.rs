@@ -12,12 +12,20 @@ pub(crate) fn check(module: &Module, evidence: &Evidence, used: &Use) -> Option<
     // The call itself supplies an interrupt routine's PC.
     let implicit = usize::from(module[call.signature.linkage].kind == LinkageKind::Interrupt);
     let (passed, declared) = (call.inputs.len(), routine.inputs.len().saturating_sub(implicit));
-    if passed == declared || evidence.of(routine.symbol).reads_argument_list {
-        return None;
-    }
     let callee = &module[routine.symbol];
-    let plural = if declared == 1 { "" } else { "s" };
-    let message = format!("{} takes {declared} argument{plural}, but this call passes {passed}", callee.name);
+    let plural = |count| if count == 1 { "" } else { "s" };
+    let message = if passed != declared && !evidence.of(routine.symbol).reads_argument_list {
+        format!(
+            "{} takes {declared} argument{}, but this call passes {passed}",
+            callee.name,
+            plural(declared)
+        )
+    } else if call.outputs.len() > routine.outputs.len() {
+        let (asked, given) = (call.outputs.len(), routine.outputs.len());
+        format!("{} gives {given} output{}, but this call asks for {asked}", callee.name, plural(given))
+    } else {
+        return None;
+    };
     Some(
         Diagnostic::warning("argument-count", message)
             .at(module[used.expr].span)

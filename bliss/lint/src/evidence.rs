@@ -1,8 +1,8 @@
 //! What the whole module shows about each name, gathered before any one use is judged.
 
 use bliss_front::tree::{
-    Action, BinaryOp, Bits, Builtin, ExprId, ExprKind, ExternalKind, Module, Place, PlaceForm, Routine,
-    Shape, Storage, SymbolId, SymbolKind,
+    Action, BinaryOp, Bits, Builtin, ExprId, ExprKind, ExternalKind, LinkValue, Module, Place, PlaceForm,
+    Routine, Shape, Storage, Symbol, SymbolId, SymbolKind, Visibility,
 };
 use rustc_hash::FxHashMap;
 
@@ -68,16 +68,22 @@ pub(crate) struct Evidence<'a> {
     fields: FxHashMap<(&'a str, FieldKey), Facts>,
     received: FxHashMap<Receiver<'a>, Received>,
     routines: FxHashMap<SymbolId, &'a Routine>,
+    global_routines: FxHashMap<&'a str, &'a Routine>,
 }
 
 impl<'a> Evidence<'a> {
     pub(crate) fn gather(module: &'a Module, uses: &[Use]) -> Self {
+        let global_routines = module.routines.iter().filter_map(|routine| match &module[routine.symbol] {
+            Symbol { kind: SymbolKind::Routine { visibility: Visibility::Module, .. }, .. } => None,
+            global => Some((global.name.as_str(), routine)),
+        });
         let mut evidence = Self {
             module,
             facts: vec![Facts::default(); module.symbols.len()],
             fields: FxHashMap::default(),
             received: FxHashMap::default(),
             routines: module.routines.iter().map(|routine| (routine.symbol, routine)).collect(),
+            global_routines: global_routines.collect(),
         };
         for used in uses {
             evidence.note(used);
@@ -125,6 +131,17 @@ impl<'a> Evidence<'a> {
     /// The routine of this module that an expression names.
     pub(crate) fn definition(&self, target: ExprId) -> Option<&'a Routine> {
         self.routines.get(&name_of(self.module, target)?).copied()
+    }
+
+    /// Like [`Self::definition`], but also by way of a BIND ROUTINE or an EXTERNAL ROUTINE name.
+    pub(crate) fn definition_behind(&self, target: ExprId) -> Option<&'a Routine> {
+        let LinkValue::Symbol { symbol, offset: 0 } = self.module.link_value(target)? else { return None };
+        match &self.module[symbol] {
+            Symbol { kind: SymbolKind::External(_), name, .. } => {
+                self.global_routines.get(name.as_str()).copied()
+            }
+            _ => self.routines.get(&symbol).copied(),
+        }
     }
 
     fn facts_of(&mut self, datum: Datum) -> Option<&mut Facts> {

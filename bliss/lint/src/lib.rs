@@ -7,6 +7,7 @@ mod arguments;
 mod datum;
 mod evidence;
 mod extra_dot;
+mod linkage;
 mod low_bit;
 mod missing_dot;
 mod no_value;
@@ -25,6 +26,7 @@ pub const WARNINGS: &[&str] = &[
     "missing-return-value",
     "no-value",
     "read-before-set",
+    "wrong-linkage",
 ];
 
 /// Reports the likely mistakes of a module that has no errors, in source order.
@@ -39,6 +41,7 @@ pub fn check(module: &Module, diagnostics: &mut Diagnostics) {
             extra_dot::check(module, &evidence, used),
             low_bit::check(module, used),
             arguments::check(module, &evidence, used),
+            linkage::check(module, &evidence, used),
         ];
         found.extend(warnings.into_iter().flatten());
     }

@@ -21,6 +21,15 @@ pub(crate) fn check(module: &Module, used: &Use) -> Option<Diagnostic> {
             ("this EXITLOOP has no value".into(), expr.span, "put the value after EXITLOOP")
         }
         _ if !used.completes => return None,
+        // A routine's actual may be left out, and so may those of a function that has a default.
+        ExprKind::Null
+            if !matches!(
+                used.role,
+                Role::Actual { .. } | Role::MessageArgument | Role::Operand | Role::Other
+            ) =>
+        {
+            ("the expression is left out".into(), expr.span, "put a value after this")
+        }
         ExprKind::Block(block) if block.value.is_none() => (
             "a block that ends in a semicolon has no value".into(),
             block.end,
@@ -35,6 +44,16 @@ pub(crate) fn check(module: &Module, used: &Use) -> Option<Diagnostic> {
                 _ => "the routine",
             };
             (format!("{callee} is NOVALUE"), expr.span, "follow the call with a value, or remove NOVALUE")
+        }
+        ExprKind::Call(call)
+            if let linkage = &module[call.signature.linkage]
+                && linkage.preserved & 1 == 1 =>
+        {
+            (
+                format!("the linkage {} leaves R0 as it was", linkage.name),
+                expr.span,
+                "follow the call with a value",
+            )
         }
         ExprKind::Builtin(call)
             if matches!(call.function, Builtin::ChWChar | Builtin::ChWCharA | Builtin::ChAWChar) =>

@@ -291,7 +291,7 @@ impl Walk<'_> {
 
     fn builtin(&mut self, call: &BuiltinCall) {
         for (position, &input) in call.inputs.iter().enumerate() {
-            self.visit(input, builtin_actual(call, position));
+            self.visit(input, builtin_actual(self.module, call, position));
         }
         self.outputs(&call.outputs);
         if matches!(call.function, Builtin::SignalStop | Builtin::Machine("HALT" | "BUGW" | "BUGL")) {
@@ -312,12 +312,14 @@ fn boolean_operand(role: Role) -> Role {
     if matches!(role, Role::Test) { Role::Test } else { Role::Masked }
 }
 
-fn builtin_actual(call: &BuiltinCall, position: usize) -> Role {
+fn builtin_actual(module: &Module, call: &BuiltinCall, position: usize) -> Role {
+    let is_omitted = matches!(module[call.inputs[position]].kind, ExprKind::Null);
     let text_of_length = |length: usize| Role::Text { length: call.inputs.get(length).copied() };
     let is_last = position + 1 == call.inputs.len();
     match (call.function, position) {
         (Builtin::Max(Order::Address) | Builtin::Min(Order::Address), _) => Role::Other,
         (Builtin::SetUnwind, _) => Role::Other,
+        (Builtin::ChRelation(_) | Builtin::ChCompare, 4) if is_omitted => Role::Other,
         (Builtin::Signal | Builtin::SignalStop, 1..) => Role::MessageArgument,
         (Builtin::Machine("INSQUE" | "INSQHI" | "INSQTI"), _)
         | (Builtin::Machine("REMQUE" | "REMQHI" | "REMQTI"), 0) => Role::QueueEntry,

@@ -1,18 +1,47 @@
 //! The machine code part of a listing.
 
 use std::fmt::{self, Write};
+use std::ops::RangeInclusive;
 
+use bliss_front::tree::{self, ExprKind};
 use vax_encode::{Code, ListingLine, SymbolId};
+use vms_source::{SourceMap, Span, latin1_to_string};
 
 use super::printable;
 use super::source::OptionsByLine;
 
 const BYTES_PER_LINE: usize = 10;
+/// After the line number, the offset and the bytes.
+const STATEMENT_COLUMN: usize = 18 + BYTES_PER_LINE * 3;
 
 /// One module's code, and the extent of its routines.
 pub(crate) struct MachineCode {
     pub(crate) code: Code,
     pub(crate) debug: vax_debug::Module<SymbolId>,
+    pub(crate) comments: Vec<CodeComment>,
+}
+
+/// The strings of a CODECOMMENT, which go before the first instruction from its lines.
+pub(crate) struct CodeComment {
+    lines: RangeInclusive<u32>,
+    texts: Vec<String>,
+}
+
+impl CodeComment {
+    /// Those of `module`, in source order.
+    pub(crate) fn all_in(module: &tree::Module, sources: &SourceMap) -> Vec<Self> {
+        let comments = module.exprs.iter().filter_map(|expr| {
+            let ExprKind::CodeComment { comments, .. } = &expr.kind else { return None };
+            let span = sources.outermost(expr.span);
+            let (first, last) =
+                (sources.line(span)?.1, sources.line(Span::new(span.end.saturating_sub(1), span.end))?.1);
+            let texts = comments.iter().map(|text| printable(&latin1_to_string(text))).collect();
+            Some(Self { lines: first..=last, texts })
+        });
+        let mut comments: Vec<Self> = comments.collect();
+        comments.sort_by_key(|comment| *comment.lines.start());
+        comments
+    }
 }
 
 impl MachineCode {
@@ -30,11 +59,18 @@ impl MachineCode {
             writeln!(text, "\nMachine code of module {name} (the linker supplies the bytes shown as **)")?;
         }
         let (mut psect, mut source_line) = (None, 0);
+        let mut comments: Vec<&CodeComment> = self.comments.iter().collect();
         for line in listed {
             if psect.replace(line.place.psect) != Some(line.place.psect) {
                 writeln!(text, "\n   Line Offset  Bytes")?;
             }
             let options = options_of(line);
+            for comment in comments.extract_if(.., |comment| comment.lines.contains(&line.source_line)) {
+                comment
+                    .texts
+                    .iter()
+                    .try_for_each(|comment| writeln!(text, "{:STATEMENT_COLUMN$}; {comment}", ""))?;
+            }
             let is_new = line.source_line != 0 && line.source_line != source_line && options.commentary;
             source_line = line.source_line;
             write_line(text, line, is_new, options.binary, options.symbolic || options.assembly)?;

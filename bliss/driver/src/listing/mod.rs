@@ -8,7 +8,7 @@ use std::fmt::{self, Write};
 use bliss_front::tree::{CrossReference, Listing};
 use vms_source::{Context, FileId, MessageFormat, SourceMap, Span};
 
-pub(crate) use self::code::MachineCode;
+pub(crate) use self::code::{CodeComment, MachineCode};
 
 const PAGE_WIDTH: usize = 132;
 
@@ -96,4 +96,51 @@ fn printable(text: &str) -> String {
         }
     }
     shown
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Options;
+    use crate::stages::{Compilation, Product};
+
+    fn listing(options: &str) -> String {
+        let source = format!(
+            "MODULE m (LIST({options})) = BEGIN\nGLOBAL ROUTINE f(p) = (.p = 7;\nCODECOMMENT 'one', 'two' :\n(.p = 9); 1);\nEND ELUDOM\n"
+        );
+        tool_cli::with_large_stack(|| {
+            let (mut context, options) = (Context::default(), Options::default());
+            let file = context.sources.add_file("m.bli", None, source.as_bytes(), None);
+            let mut compilation = Compilation::new(&mut context, &options, Product::Object);
+            compilation.listing = Some(&[]);
+            compilation.run(file).listing.unwrap()
+        })
+    }
+
+    #[test]
+    fn a_code_comment_stands_before_its_code() {
+        let text = listing("OBJECT");
+        let places = ["#7", "; one", "; two", "#9"].map(|part| text.find(part).expect(part));
+        assert!(places.is_sorted(), "{text}");
+    }
+
+    #[test]
+    fn options_leave_out_parts_of_the_code() {
+        let all = listing("OBJECT");
+        for (option, part) in [
+            ("NOOBJECT", "Machine code"),
+            ("NOSYMBOLIC", "MOVL"),
+            ("NOBINARY", "D0 07"),
+            ("NOCOMMENTARY", " 4   00"),
+        ] {
+            assert!(all.contains(part) && !listing(option).contains(part), "{option}: {all}");
+        }
+        assert!(listing("NOSYMBOLIC, ASSEMBLY").contains("MOVL"));
+    }
+
+    #[test]
+    fn source_and_nosource_count() {
+        assert!(!listing("NOSOURCE, NOSOURCE, SOURCE").contains("GLOBAL ROUTINE"));
+        assert!(listing("SOURCE, NOSOURCE").contains("GLOBAL ROUTINE"));
+    }
 }

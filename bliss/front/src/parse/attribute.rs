@@ -65,7 +65,26 @@ pub(super) struct Attributes {
     pub(super) mode: Option<AddressingMode>,
 }
 
+/// The PSECT and ADDRESSING_MODE attributes of a FORWARD declaration, which its definition must keep.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Placement {
+    psect: Option<PsectId>,
+    pub(super) mode: Option<AddressingMode>,
+}
+
+impl Placement {
+    /// Whether a definition in `psect`, with `mode` as its own attribute, goes against it.
+    pub(super) fn disagrees(self, psect: PsectId, mode: Option<AddressingMode>) -> bool {
+        self.psect.is_some_and(|announced| announced != psect)
+            || self.mode.zip(mode).is_some_and(|(announced, mode)| announced != mode)
+    }
+}
+
 impl Attributes {
+    pub(super) fn placement(&self) -> Placement {
+        Placement { psect: self.psect, mode: self.mode }
+    }
+
     pub(super) fn view(&self) -> View {
         let mapping =
             self.mapping.clone().map(|mapping| Rc::new(Mapping { fields: self.fields.clone(), ..mapping }));

@@ -1,5 +1,7 @@
 //! LITERAL, BIND and COMPILETIME (manual chapter 14 and 15.7).
 
+use std::ops::RangeInclusive;
+
 use vms_source::Diagnostic;
 
 use super::attribute::Kinds;
@@ -15,12 +17,8 @@ impl Parser<'_> {
         self.expect(Key::Equals)?;
         let value = self.constant("the value of a literal")?;
         let attributes = self.attributes(Kinds::RANGE.with(visibility))?;
-        if let Some((bits, signed)) = attributes.range.filter(|&(bits, _)| bits < 32) {
-            let range = if signed {
-                -(1 << (bits - 1))..=(1 << (bits - 1)) - 1
-            } else {
-                0..=(u32::MAX >> (32 - bits)) as i32
-            };
+        if let Some((bits, signed)) = attributes.range {
+            let range = literal_range(bits, signed);
             self.check_range(value, range, self.since(name.span), "the value of this literal")?;
         }
         let is_global = visibility != Visibility::Module;
@@ -41,13 +39,19 @@ impl Parser<'_> {
 
     /// A GLOBAL declaration may follow an EXTERNAL one of the same name.
     fn declare_bound(&mut self, name: Named, meaning: Meaning, is_global: bool) {
-        let follows_external = match self.meaning_in_block(name) {
-            Some(
-                Meaning::ExternalLiteral(earlier) | Meaning::Data(earlier, _) | Meaning::Routine(earlier, _),
-            ) => is_global && matches!(self.module[earlier].kind, SymbolKind::External(_)),
-            _ => false,
-        };
-        self.declare_announced(name, meaning, follows_external);
+        let earlier = self.meaning_in_block(name).filter(|earlier| {
+            is_global
+                && earlier
+                    .symbol()
+                    .is_some_and(|earlier| matches!(self.module[earlier].kind, SymbolKind::External(_)))
+        });
+        if let Some(earlier) = &earlier
+            && let Some(symbol) = earlier.symbol()
+            && !self.agrees(earlier, &meaning)
+        {
+            self.warn_of_mismatch(name, symbol);
+        }
+        self.declare_announced(name, meaning, earlier.is_some());
     }
 
     /// `name = constant` in COMPILETIME
@@ -122,5 +126,14 @@ impl Parser<'_> {
         let diagnostic = Diagnostic::error("global-bind", problem).at(self.module[expr].span);
         Err(self
             .report(diagnostic.note("an object file can define a symbol only at a place in its own psects")))
+    }
+}
+
+/// The values that a range attribute allows (manual 9.12).
+pub(super) fn literal_range(bits: u8, signed: bool) -> RangeInclusive<i32> {
+    if signed || bits == 32 {
+        i32::MIN >> (32 - bits)..=i32::MAX >> (32 - bits)
+    } else {
+        0..=i32::MAX >> (31 - bits)
     }
 }

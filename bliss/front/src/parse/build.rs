@@ -131,6 +131,13 @@ impl Parser<'_> {
         self.module.constant(expr).map_or(Bits::Computed(expr), Bits::Const)
     }
 
+    pub(super) fn bits_value(&mut self, bits: Bits, span: Span) -> ExprId {
+        match bits {
+            Bits::Const(count) => self.const_node(count, span),
+            Bits::Computed(expr) => expr,
+        }
+    }
+
     /// The value of a term: for a place, its address (manual 11.2.4).
     pub(super) fn value(&mut self, term: Term) -> ExprId {
         let Term::Place(place, span) = term else { return self.unchecked_value(term) };

@@ -31,6 +31,7 @@ impl Parser<'_> {
     /// A call of something other than a routine's name, which has the default linkage.
     pub(super) fn computed_call(&mut self, target: Term, start: Span) -> Parse<Term> {
         let target = self.value(target);
+        self.tables.uses_defaults = true;
         self.call(target, Signature { linkage: self.switches.linkage(), novalue: false }, start)
             .map(Term::Value)
     }

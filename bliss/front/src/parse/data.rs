@@ -3,6 +3,7 @@
 use vms_source::{Diagnostic, Span};
 
 use super::attribute::{Attributes, Kinds};
+use super::binding::literal_range;
 use super::block::Phrase;
 use super::{Named, Parse, Parser, Reported};
 use crate::lexeme::Key;
@@ -33,7 +34,7 @@ impl Parser<'_> {
             announced.as_ref().map(|(symbol, _)| *symbol),
             SymbolKind::Static(segment.clone()),
         );
-        let forward_psect = self.tables.forward.remove(&symbol);
+        let forward = self.tables.forward.remove(&symbol).unwrap_or_default();
         let decl = self.declare_announced(name, Meaning::Data(symbol, view.clone()), announced.is_some());
         if self.at_initial(&mut attributes) {
             let image = self.initial_attribute(decl, &view, size, true)?;
@@ -43,11 +44,11 @@ impl Parser<'_> {
 
         let view = attributes.view();
         segment.psect = attributes.psect.unwrap_or(default_psect);
-        segment.mode = attributes.mode.unwrap_or(self.mode_of(segment.psect));
+        segment.mode = attributes.mode.or(forward.mode).unwrap_or(self.mode_of(segment.psect));
         segment.visibility = attributes.visibility(visibility);
         self.place_segment(&mut segment, &attributes, &view, name.span)?;
-        let psect_differs = forward_psect.flatten().is_some_and(|psect| psect != segment.psect);
-        if announced.is_some_and(|(_, earlier)| !same_layout(&earlier, &view) || psect_differs) {
+        let is_misplaced = forward.disagrees(segment.psect, attributes.mode);
+        if announced.is_some_and(|(_, earlier)| !same_layout(&earlier, &view) || is_misplaced) {
             self.warn_of_mismatch(name, symbol);
         }
         self.module[symbol].span = name.span;
@@ -167,7 +168,7 @@ impl Parser<'_> {
         if let SymbolKind::Static(segment) = &mut self.module[symbol].kind {
             segment.size = size;
         }
-        self.tables.forward.insert(symbol, attributes.psect);
+        self.tables.forward.insert(symbol, attributes.placement());
         self.declare_announced(name, Meaning::Data(symbol, view), announced.is_some());
         Ok(())
     }
@@ -211,33 +212,59 @@ impl Parser<'_> {
             ExternalKind::Routine(signature) => Meaning::Routine(symbol, signature),
             ExternalKind::Literal { .. } => Meaning::ExternalLiteral(symbol),
         };
-        // Several REQUIRE files, or macros, may well declare one external name.
-        let earlier = match self.meaning_in_block(name) {
-            Some(
-                Meaning::Data(earlier, _) | Meaning::Routine(earlier, _) | Meaning::ExternalLiteral(earlier),
-            ) => Some(earlier),
+        self.declare_external(name, symbol, meaning);
+        Ok(())
+    }
+
+    /// Several REQUIRE files, or macros, may well declare one external name, or one that the block defines.
+    fn declare_external(&mut self, name: Named, symbol: SymbolId, meaning: Meaning) {
+        let is_global = self.tables.globals.contains_key(&name.atom);
+        let earlier = self.meaning_in_block(name).and_then(|earlier| Some((earlier.symbol()?, earlier)));
+        let Some((earlier_symbol, earlier)) =
+            earlier.filter(|(earlier, _)| is_global || self.is_announced(*earlier, true))
+        else {
+            self.declare(name, meaning);
+            return;
+        };
+        if !self.agrees(&meaning, &earlier) {
+            self.warn_of_mismatch(name, earlier_symbol);
+        }
+        if matches!(self.module[earlier_symbol].kind, SymbolKind::External(_)) {
+            self.redeclare(name, meaning);
+            return;
+        }
+        // The definition says more, so it stays.
+        self.block_mut().pending = None;
+        if let SymbolKind::External(external) = &mut self.module[symbol].kind {
+            external.from_library = true;
+        }
+    }
+
+    /// Whether an EXTERNAL declaration says the same of a name as another declaration does.
+    pub(super) fn agrees(&self, external: &Meaning, other: &Meaning) -> bool {
+        let kind = |symbol: &SymbolId| match &self.module[*symbol].kind {
+            SymbolKind::External(external) => Some(external.kind),
             _ => None,
         };
-        match earlier.map(|earlier| (earlier, &self.module[earlier].kind)) {
-            Some((earlier, SymbolKind::External(External { kind: earlier_kind, .. }))) => {
-                if *earlier_kind != kind {
-                    self.warn_of_mismatch(name, earlier);
-                }
-                self.redeclare(name, meaning);
+        match (external, other) {
+            (Meaning::Data(_, view), Meaning::Data(_, other)) => {
+                same_layout(view, other) || same_layout(other, view)
             }
-            // The module defines the name itself, and that declaration says more.
-            Some((earlier, _))
-                if self.tables.globals.contains_key(&name.atom)
-                    || self.tables.forward.contains_key(&earlier) =>
-            {
-                self.block_mut().pending = None;
-                if let SymbolKind::External(external) = &mut self.module[symbol].kind {
-                    external.from_library = true;
-                }
+            (Meaning::Routine(_, signature), Meaning::Routine(_, other)) => {
+                signature.novalue == other.novalue && self.same_linkage(signature.linkage, other.linkage)
             }
-            _ => _ = self.declare(name, meaning),
+            (Meaning::ExternalLiteral(literal), Meaning::ExternalLiteral(other)) => {
+                kind(literal) == kind(other)
+            }
+            (Meaning::ExternalLiteral(literal), Meaning::Literal(value)) => {
+                matches!(kind(literal), Some(ExternalKind::Literal { bits, signed }) if literal_range(bits, signed).contains(value))
+            }
+            // A GLOBAL BIND of a constant serves as a literal.
+            (Meaning::ExternalLiteral(_), Meaning::Data(other, _)) => {
+                matches!(self.module[*other].kind, SymbolKind::Bind { .. })
+            }
+            _ => false,
         }
-        Ok(())
     }
 
     /// `name [= register-number] [: attribute ...]` in LOCAL, STACKLOCAL or a REGISTER form
@@ -324,12 +351,15 @@ impl Parser<'_> {
     }
 }
 
-/// An earlier declaration need not give the structure's size.
+/// An earlier declaration need not give the structure's size or its fields.
 fn same_layout(earlier: &View, later: &View) -> bool {
     let same_mapping = match (&earlier.mapping, &later.mapping) {
         (Some(earlier), Some(later)) => {
             let same_actuals = earlier.actuals.iter().zip(&later.actuals).all(|(a, b)| a.is_none() || a == b);
-            (earlier.structure, earlier.is_ref) == (later.structure, later.is_ref) && same_actuals
+            let same_fields = earlier.fields.is_empty() || earlier.fields == later.fields;
+            (earlier.structure, earlier.is_ref) == (later.structure, later.is_ref)
+                && same_actuals
+                && same_fields
         }
         (earlier, later) => earlier.is_none() && later.is_none(),
     };

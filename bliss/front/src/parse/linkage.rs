@@ -148,8 +148,15 @@ impl Parser<'_> {
     ) -> Parse<()> {
         let register = if option == LinkageOption::Global {
             let name = self.name()?;
-            let register = self.assigned_register()?;
-            linkage.globals.push((self.atoms.string(name.atom), register));
+            let (text, register) = (self.atoms.string(name.atom), self.assigned_register()?);
+            if linkage.globals.iter().any(|(global, _)| *global == text) {
+                return Err(self.error(
+                    "linkage-register",
+                    name.span,
+                    format!("{text} already has a register"),
+                ));
+            }
+            linkage.globals.push((text, register));
             register
         } else {
             self.register_number()?

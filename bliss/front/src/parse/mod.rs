@@ -33,6 +33,7 @@ mod transport;
 use rustc_hash::{FxHashMap, FxHashSet};
 use vms_source::{Context, Diagnostic, Severity, Span};
 
+use self::attribute::Placement;
 use self::cursor::Cursor;
 pub(crate) use self::expression::infix_operator;
 pub(crate) use self::function::Function;
@@ -112,12 +113,14 @@ struct Tables {
     /// Where each name is declared GLOBAL.
     globals: FxHashMap<Atom, Span>,
     /// The FORWARD and FORWARD ROUTINE names that await their definitions.
-    forward: FxHashMap<SymbolId, Option<PsectId>>,
+    forward: FxHashMap<SymbolId, Placement>,
     /// The routines by name, for the MAIN switch.
     routines: FxHashMap<Atom, SymbolId>,
     /// The linker's names by their first six characters, for transportability checks.
     short_names: FxHashMap<Vec<u8>, Atom>,
     shapes: shape::ShapeCache,
+    /// Whether the structure body being defined relies on the STRUCTURE or LINKAGE switch.
+    uses_defaults: bool,
     initial_bytes: u64,
     suggestions: u32,
     /// Whether a routine was declared where an END was probably missing.

@@ -35,6 +35,8 @@ enum Flag {
     Vector,
 }
 
+const FLAG_COUNT: usize = Flag::Vector as usize + 1;
+
 const FLAGS: [(&str, (Flag, bool)); 15] = [
     ("READ", (Flag::Read, true)),
     ("NOREAD", (Flag::Read, false)),
@@ -138,43 +140,49 @@ impl Parser<'_> {
         if !self.at(Key::LeftParen) {
             self.module[psect].attributes.mode = self.mode_of(psect);
         } else {
-            let attributes = self.psect_attributes(defaults)?;
+            let (attributes, mode) = self.psect_attributes(defaults)?;
             let psect = &mut self.module[psect];
             if !psect.declared {
-                psect.attributes = attributes;
+                psect.attributes = PsectAttributes { mode: mode.unwrap_or(attributes.mode), ..attributes };
             } else if attributes != (PsectAttributes { mode: attributes.mode, ..psect.attributes }) {
                 let message = format!("the psect {} was first declared with other attributes", psect.name);
                 let diagnostic = Diagnostic::error("psect-attributes", message).at(name.span);
                 self.report(diagnostic.help("leave out the list to keep the first attributes"));
+            } else if mode.is_some_and(|mode| mode != psect.attributes.mode) {
+                let message =
+                    format!("the psect {} keeps the addressing mode that it was first given", psect.name);
+                self.warn("attribute-mismatch", name.span, message);
             }
         }
         self.module[psect].declared = true;
         Ok(())
     }
 
-    fn psect_attributes(&mut self, mut attributes: PsectAttributes) -> Parse<PsectAttributes> {
-        let mut given = Vec::new();
+    /// `( attribute ,... )`, laid over `attributes`; the mode comes apart, if the list has one.
+    fn psect_attributes(
+        &mut self,
+        mut attributes: PsectAttributes,
+    ) -> Parse<(PsectAttributes, Option<AddressingMode>)> {
+        let (mut align, mut mode, mut flags) = (None, None, [None; FLAG_COUNT]);
         self.parenthesized_list(|parser| {
-            match parser.peek().key() {
-                Some(Key::Align) => attributes.align = parser.alignment()?.0,
-                Some(Key::AddressingMode) => attributes.mode = parser.addressing_mode()?,
+            let start = parser.peek();
+            let contradicts = match start.key() {
+                Some(Key::Align) => changes(&mut align, parser.alignment()?.0),
+                Some(Key::AddressingMode) => changes(&mut mode, parser.addressing_mode()?),
                 _ => {
                     let (flag, value) = parser.word_of_this_dialect("a psect attribute", &FLAGS)?;
-                    if given.contains(&(flag, !value)) {
-                        parser.error(
-                            "psect-attributes",
-                            parser.cursor.last,
-                            "the list also has the opposite of this attribute",
-                        );
-                    } else if !given.contains(&(flag, value)) {
-                        given.push((flag, value));
-                    }
                     *flag.of(&mut attributes) = value;
+                    changes(&mut flags[flag as usize], value)
                 }
+            };
+            if contradicts {
+                let message = "this contradicts an earlier attribute in the list";
+                parser.error("psect-attributes", parser.since(start.span), message);
             }
             Ok(())
         })?;
-        Ok(attributes)
+        attributes.align = align.unwrap_or(attributes.align);
+        Ok((attributes, mode))
     }
 
     /// `PSECT ( name )` (manual 9.8)
@@ -200,4 +208,9 @@ impl Parser<'_> {
     pub(crate) fn psect_named(&self, name: Atom) -> Option<PsectId> {
         self.tables.psects.get(&name).copied()
     }
+}
+
+/// Sets a choice, and tells whether it was another one before.
+fn changes<T: Copy + PartialEq>(choice: &mut Option<T>, value: T) -> bool {
+    choice.replace(value).is_some_and(|earlier| earlier != value)
 }

@@ -54,6 +54,7 @@ impl Parser<'_> {
             }
             return self.bracketed_access_actuals(None).map(|_| Term::FAULTY);
         };
+        self.tables.uses_defaults = true;
         let access = self.bracketed_access_actuals(None)?;
         Ok(self.apply_mapping(&mapping, base, &access, start))
     }
@@ -321,14 +322,12 @@ impl Parser<'_> {
             let is_used_once = body.uses(index) == 1 && body.is_straight;
             operands.push(if is_used_once { actual } else { self.share(actual, &mut setup) });
         }
-        let mut place = self.replay(&body.lexemes, operands, span, Self::term).ok_or(Reported)?.place();
+        let mut place =
+            self.replay(&body.lexemes, operands, span, Self::recorded_body).ok_or(Reported)?.place();
         if self.register_named(place.address).is_none() || setup.is_empty() {
             place.address = self.after(setup, place.address, span);
         } else {
-            let position = match place.position {
-                Bits::Const(position) => self.const_node(position, span),
-                Bits::Computed(position) => position,
-            };
+            let position = self.bits_value(place.position, span);
             place.position = Bits::Computed(self.after(setup, position, span));
         }
         Ok(place)
@@ -354,10 +353,7 @@ impl Parser<'_> {
                 ));
             }
         };
-        let position = match place.position {
-            Bits::Const(position) => self.const_node(position, span),
-            Bits::Computed(position) => position,
-        };
+        let position = self.bits_value(place.position, span);
         let position = self.element_address(position, offset, 8, span);
         (place.address, place.position) = (base, self.bits(position));
         Ok(place)

@@ -8,9 +8,11 @@ use crate::lexeme::Key;
 use crate::limits;
 use crate::names::{Meaning, View};
 use crate::tree::{
-    AddressingMode, Enable, LinkageId, LinkageKind, Routine, Signature, Storage, SymbolId, SymbolKind,
-    Visibility,
+    AddressingMode, Enable, ExprId, ExprKind, LinkageId, LinkageKind, Routine, Signature, Storage, SymbolId,
+    SymbolKind, Visibility,
 };
+
+const NOT_OUTERMOST: &str = "ENABLE belongs in the outermost block of a routine";
 
 /// The routine whose body is being read.
 pub(super) struct OpenRoutine {
@@ -38,7 +40,7 @@ impl Parser<'_> {
             .announced_routine(name, true)
             .filter(|(symbol, _)| !self.tables.forward.contains_key(symbol));
         let symbol = self.declare_routine(name, &attributes, Visibility::Module, announced);
-        self.tables.forward.insert(symbol, attributes.psect);
+        self.tables.forward.insert(symbol, attributes.placement());
         Ok(())
     }
 
@@ -58,15 +60,16 @@ impl Parser<'_> {
         let psect = attributes.psect.unwrap_or(self.switches.code);
         let mut mode = attributes.mode.unwrap_or(self.mode_of(psect));
         if let Some((earlier, earlier_signature)) = announced {
-            let psect_differs =
-                self.tables.forward.remove(&earlier).flatten().is_some_and(|forward| forward != psect);
+            let forward = self.tables.forward.remove(&earlier).unwrap_or_default();
             if !self.same_linkage(earlier_signature.linkage, signature.linkage) {
                 let (before, now) =
                     (&self.module[earlier_signature.linkage].name, &self.module[signature.linkage].name);
                 let message = format!("this routine has the linkage {now}, and was declared with {before}");
                 let diagnostic = Diagnostic::error("linkage-mismatch", message).at(name.span);
                 self.report(diagnostic.related(self.module[earlier].span, "the earlier declaration"));
-            } else if earlier_signature.novalue != signature.novalue || psect_differs {
+            } else if earlier_signature.novalue != signature.novalue
+                || forward.disagrees(psect, attributes.mode)
+            {
                 self.warn_of_mismatch(name, earlier);
             }
             if let (SymbolKind::Routine { mode: forward_mode, .. }, None) =
@@ -186,6 +189,11 @@ impl Parser<'_> {
         self.exits = outer_exits;
         let parent = outer.as_ref().map(|outer| outer.symbol);
         let enable = std::mem::replace(&mut self.routine, outer).and_then(|routine| routine.enable);
+        if let (Some(enable), Ok(body)) = (&enable, body)
+            && !self.is_block(body)
+        {
+            self.error("enable", enable.span, NOT_OUTERMOST);
+        }
         let end = self.cursor.last;
         self.module.routines.push(Routine {
             symbol,
@@ -198,6 +206,12 @@ impl Parser<'_> {
             end,
         });
         Ok(())
+    }
+
+    /// Whether `body` is one block, which may have been folded to its value.
+    fn is_block(&self, body: ExprId) -> bool {
+        use ExprKind::{Block, CodeComment, Const, Labeled, Null};
+        matches!(self.module[body].kind, Block(_) | Labeled { .. } | CodeComment { .. } | Const(_) | Null)
     }
 
     fn declare_formals(&mut self, formals: Vec<(Named, Option<View>)>) -> Vec<SymbolId> {
@@ -253,7 +267,7 @@ impl Parser<'_> {
         let routine = self.routine.as_ref().ok_or(Reported)?;
         let linkage = &self.module[routine.signature.linkage];
         Ok(if routine.depth + 1 != self.names.depth() {
-            Some("ENABLE belongs in the outermost block of a routine")
+            Some(NOT_OUTERMOST)
         } else if routine.enable.is_some() {
             Some("a routine has at most one handler")
         } else if linkage.kind != LinkageKind::Call {

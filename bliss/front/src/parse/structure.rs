@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use vms_source::{Diagnostic, Span};
 
+use super::build::Term;
 use super::{Checking, Mode, Named, Parse, Parser, Reported};
 use crate::lexeme::{Atom, Key, Lexeme};
 use crate::limits;
@@ -133,7 +134,7 @@ impl Parser<'_> {
         self.expect(Key::Equals)?;
         let mut size = None;
         if self.eat(Key::LeftBracket) {
-            let template = self.template()?;
+            let template = Template::new(self.recorded_expression()?);
             if (0..=access.len()).any(|formal| template.uses(formal) > 0) {
                 self.error(
                     "not-constant",
@@ -145,10 +146,31 @@ impl Parser<'_> {
             self.expect(Key::RightBracket)?;
         }
         let allocation = formals[1 + access.len()..].iter().map(|formal| formal.atom).zip(defaults).collect();
-        Ok(Structure { access, allocation, body: StructureBody::Declared { size, access: self.template()? } })
+        let body = StructureBody::Declared { size, access: self.structure_body()? };
+        Ok(Structure { access, allocation, body })
     }
 
-    fn template(&mut self) -> Parse<Template> {
+    /// A body that relies on the default structure or linkage is recorded after a SWITCHES declaration of those.
+    fn structure_body(&mut self) -> Parse<Template> {
+        self.tables.uses_defaults = false;
+        let body = self.recorded_expression()?;
+        let switches = if self.tables.uses_defaults { self.spell_defaults() } else { Vec::new() };
+        Ok(Template::new([switches, body].concat()))
+    }
+
+    /// Reads again what [`Self::structure_body`] recorded.
+    pub(super) fn recorded_body(&mut self) -> Parse<Term> {
+        if !self.eat(Key::Switches) {
+            return self.term();
+        }
+        self.open_block();
+        self.items(Self::switch_item);
+        let body = self.term();
+        self.close_block();
+        body
+    }
+
+    fn recorded_expression(&mut self) -> Parse<Vec<Lexeme>> {
         let outer = self.cursor.recording.replace(Vec::new());
         let exits = std::mem::take(&mut self.exits);
         let parsed = self.in_mode(
@@ -157,7 +179,7 @@ impl Parser<'_> {
         );
         self.exits = exits;
         let lexemes = std::mem::replace(&mut self.cursor.recording, outer);
-        parsed.map(|_| Template::new(lexemes.unwrap_or_default()))
+        parsed.map(|_| lexemes.unwrap_or_default())
     }
 
     /// Whether a block in the body of the structure that is being defined declares `decl`.

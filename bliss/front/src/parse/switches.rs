@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use super::attribute::ADDRESSING_MODES;
 use super::{Checking, Named, Parse, Parser};
-use crate::lexeme::Key;
-use crate::names::Mapping;
+use crate::lexeme::{Key, Lexeme};
+use crate::names::{Mapping, Meaning};
 use crate::tree::{AddressingMode, CodeSwitches, LinkageId, ListOptions, ListingEventKind, PsectId};
 
 /// What SWITCHES and PSECT set until the end of their block.
@@ -80,6 +80,13 @@ enum Switch {
     Version,
 }
 
+impl Switch {
+    /// Whether it has the form `name = value`, which only a module's head takes.
+    fn has_value(self) -> bool {
+        matches!(self, Self::Ident | Self::Main | Self::OptLevel | Self::Version)
+    }
+}
+
 /// The on-off switches come first.
 const SWITCHES: [(&str, Switch); 23] = [
     ("ERRS", Switch::OnOff(Toggle::Errs, true)),
@@ -136,7 +143,7 @@ impl Parser<'_> {
     pub(super) fn switch_item(&mut self) -> Parse<()> {
         self.save_switches();
         let switch = self.word_of_this_dialect("a switch", &SWITCHES)?;
-        if matches!(switch, Switch::Ident | Switch::Main | Switch::OptLevel | Switch::Version) {
+        if switch.has_value() || matches!(switch, Switch::OnOff(Toggle::Code | Toggle::Debug, _)) {
             return Err(self.error(
                 "module-switch",
                 self.cursor.last,
@@ -149,7 +156,10 @@ impl Parser<'_> {
     /// One switch of a module's head. MAIN sets `main`, whose routine is still to come.
     pub(super) fn module_switch(&mut self, main: &mut Option<Named>) -> Parse<()> {
         let switch = self.word_of_this_dialect("a switch", &SWITCHES)?;
-        if matches!(switch, Switch::Ident | Switch::Main | Switch::OptLevel | Switch::Version) {
+        if switch == Switch::Main && main.is_some() {
+            return Err(self.error("module-switch", self.cursor.last, "a module has only one MAIN switch"));
+        }
+        if switch.has_value() {
             self.expect(Key::Equals)?;
         }
         match switch {
@@ -209,6 +219,28 @@ impl Parser<'_> {
             Toggle::Code => &mut self.module.code,
             Toggle::Debug => &mut self.module.debug,
         }
+    }
+
+    /// A SWITCHES declaration that sets the default linkage and structure as they are now.
+    pub(super) fn spell_defaults(&self) -> Vec<Lexeme> {
+        use Key::*;
+        let keys = |keys: &[Key]| keys.iter().copied().map(Lexeme::Key).collect::<Vec<_>>();
+        let mut lexemes = keys(&[Switches, Structure, LeftParen]);
+        if let Some(mapping) = &self.switches.structure {
+            lexemes.extend(mapping.is_ref.then_some(Lexeme::Key(Ref)));
+            lexemes.extend([Lexeme::Bound(mapping.structure), Lexeme::Key(LeftBracket)]);
+            for actual in &mapping.actuals {
+                lexemes.extend(actual.map(Lexeme::Number).into_iter().chain([Lexeme::Key(Comma)]));
+            }
+            lexemes.push(Lexeme::Key(RightBracket));
+        }
+        let is_default = |meaning: &Meaning| matches!(meaning, Meaning::Linkage(linkage) if *linkage == self.switches.linkage());
+        if let Some((linkage, _)) = self.names.all().find(|(_, decl)| is_default(&decl.meaning)) {
+            lexemes.extend(keys(&[RightParen, Comma, Linkage, LeftParen]));
+            lexemes.push(Lexeme::Bound(linkage));
+        }
+        lexemes.extend(keys(&[RightParen, Semicolon]));
+        lexemes
     }
 
     /// The parameters of %SWITCHES.
