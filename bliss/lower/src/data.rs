@@ -39,17 +39,16 @@ impl Unit<'_> {
     }
 
     pub(crate) fn define_equates(&mut self) {
+        use tree::Visibility::{Global, WeakGlobal};
         for (id, symbol) in self.declared() {
-            let (value, visibility) = match &symbol.kind {
-                SymbolKind::Literal { value, visibility } => (LinkExpr::Const(*value), visibility),
-                SymbolKind::Bind { value: Some(value), visibility, .. } => {
-                    (self.link_expr(value), visibility)
+            let value = match &symbol.kind {
+                SymbolKind::Literal { value, visibility: Global | WeakGlobal } => LinkExpr::Const(*value),
+                SymbolKind::Bind { value: Some(value), visibility: Global | WeakGlobal, .. } => {
+                    self.link_expr(value)
                 }
                 _ => continue,
             };
-            if *visibility != tree::Visibility::Module {
-                self.ir.equates.push(ir::Equate { symbol: self.symbol(id), value });
-            }
+            self.ir.equates.push(ir::Equate { symbol: self.symbol(id), value });
         }
     }
 

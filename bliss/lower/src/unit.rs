@@ -124,7 +124,9 @@ impl<'a> Unit<'a> {
             self.symbols[id.index()] = self.define(symbol);
         }
         for (id, symbol) in self.declared() {
-            if let SymbolKind::External(external) = &symbol.kind {
+            if let SymbolKind::External(external) = &symbol.kind
+                && (symbol.used || !external.only_if_used)
+            {
                 self.symbols[id.index()] = Some(self.import(&symbol.name, external));
             }
         }

@@ -148,7 +148,7 @@ impl Loader<'_, '_> {
             self.parser.psect_named(name)
         });
         let external =
-            External { kind, mode, weak: stored.weak, psect, from_library: true, undeclared: false };
+            External { kind, mode, weak: stored.weak, psect, only_if_used: true, undeclared: false };
         let symbol = self.symbol(SymbolKind::External(external));
         let linkage =
             if let ExternalKind::Routine(signature) = kind { Some(signature.linkage) } else { None };

@@ -196,7 +196,7 @@ impl Parser<'_> {
             mode: mode.unwrap_or(self.switches.external_mode()),
             weak: attributes.has(Kinds::WEAK),
             psect: attributes.psect,
-            from_library: self.mode.unevaluated,
+            only_if_used: self.mode.unevaluated,
             undeclared: false,
         };
         let symbol = self.new_symbol(name, SymbolKind::External(external));
@@ -236,7 +236,7 @@ impl Parser<'_> {
         // The definition says more, so it stays.
         self.block_mut().pending = None;
         if let SymbolKind::External(external) = &mut self.module[symbol].kind {
-            external.from_library = true;
+            external.only_if_used = true;
         }
     }
 

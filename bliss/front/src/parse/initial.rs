@@ -312,6 +312,10 @@ impl Parser<'_> {
     }
 
     pub(super) fn static_contents(&mut self, mut image: Image) -> Parse<(Vec<u8>, Vec<Fixup>)> {
+        if self.mode.unevaluated {
+            // The names in it do not count as used, so the object may lack them.
+            return Ok((Vec::new(), Vec::new()));
+        }
         let mut fixups = Vec::with_capacity(image.stores.len());
         let mut result = Ok(());
         for InitialStore { bit_offset, bits, value } in std::mem::take(&mut image.stores) {

@@ -240,7 +240,7 @@ impl Parser<'_> {
                 mode: self.switches.external_mode(),
                 weak: false,
                 psect: None,
-                from_library: self.mode.unevaluated,
+                only_if_used: self.mode.unevaluated,
                 undeclared: true,
             };
             Meaning::Data(self.add_symbol(text, name.span, SymbolKind::External(external)), View::FULLWORD)

@@ -80,7 +80,7 @@ pub struct External {
     /// The PSECT attribute.
     pub psect: Option<PsectId>,
     /// Whether the object is to refer to it only if it is used, as for a name from a library.
-    pub from_library: bool,
+    pub only_if_used: bool,
     /// Whether the name had no declaration. It may be data or a routine.
     pub undeclared: bool,
 }
