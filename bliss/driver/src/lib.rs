@@ -19,7 +19,7 @@ use crate::stages::{Compilation, Product};
 pub const SOURCE_TYPES: &[&str] = &["B32", "BLI"];
 
 /// The file types that the name of a library's source may leave out, in the order they are tried.
-pub const LIBRARY_SOURCE_TYPES: &[&str] = &["R32", "REQ", "B32", "BLI"];
+pub const LIBRARY_SOURCE_TYPES: &[&str] = bliss_front::REQUIRE_TYPES;
 
 /// How to compile.
 #[derive(Clone, Debug, Default)]

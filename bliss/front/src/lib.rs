@@ -33,6 +33,9 @@ use crate::parse::Parser;
 /// The stack that [`parse`], and a recursive walk of the deepest tree that it returns, may need.
 pub const STACK_SIZE: usize = 256 << 20;
 
+/// The file types of a REQUIRE file or a library's source, in the order they are tried.
+pub const REQUIRE_TYPES: &[&str] = &["R32", "REQ", "B32", "BLI"];
+
 /// The identifiers of the warnings that the front end can give.
 pub const WARNINGS: &[&str] = &[
     "attribute-mismatch",

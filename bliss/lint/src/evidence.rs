@@ -1,12 +1,13 @@
 //! What the whole module shows about each name, gathered before any one use is judged.
 
 use bliss_front::tree::{
-    Action, BinaryOp, Bits, Builtin, ExprId, ExprKind, ExternalKind, LinkValue, Module, Place, PlaceForm,
-    Routine, Shape, Storage, Symbol, SymbolId, SymbolKind, Visibility,
+    Action, Builtin, ExprId, ExprKind, LinkValue, Module, Place, PlaceForm, Routine, Shape, Storage, Symbol,
+    SymbolId, SymbolKind, Visibility,
 };
 use rustc_hash::FxHashMap;
 
 use crate::datum::{Datum, FieldKey, Kind};
+use crate::patterns::{is_number, is_step, name_of};
 use crate::roles::{Role, Use};
 
 /// What is done with a variable or a field.
@@ -210,7 +211,7 @@ impl<'a> Evidence<'a> {
         let facts = &mut self.facts[symbol.index()];
         facts.address_uses += u32::from(is_address_use);
 
-        let reads_list = match storage_of(self.module, symbol) {
+        let reads_list = match self.module[symbol].storage() {
             Some(AP) => true,
             Some(Storage::Formal) => is_address_use,
             _ => false,
@@ -255,66 +256,5 @@ impl Holds {
             Role::Compared { .. } => self.compared = true,
             _ => {}
         }
-    }
-}
-
-/// Whether a value cannot be an address.
-pub(crate) fn is_number(module: &Module, value: ExprId) -> bool {
-    match &module[value].kind {
-        ExprKind::Const(number) => is_below_memory(*number),
-        ExprKind::Binary(BinaryOp::Compare(..) | BinaryOp::Mod, ..) => true,
-        ExprKind::Fetch(place) => matches!(place.size, Bits::Const(..=16)),
-        ExprKind::Name(symbol) => {
-            matches!(&module[*symbol].kind, SymbolKind::External(external) if matches!(external.kind, ExternalKind::Literal { .. }))
-        }
-        _ => false,
-    }
-}
-
-/// Whether a value is the contents of a variable, plus or minus a number.
-fn is_step(module: &Module, value: ExprId, variable: &Place) -> bool {
-    let ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, left, right) = module[value].kind else {
-        return false;
-    };
-    is_number(module, right)
-        && contents_of(module, left).is_some_and(|name| Some(name) == name_of(module, variable.address))
-}
-
-/// VMS maps nothing in the first page.
-pub(crate) fn is_below_memory(address: i32) -> bool {
-    (-1..512).contains(&address)
-}
-
-pub(crate) fn name_of(module: &Module, expr: ExprId) -> Option<SymbolId> {
-    match module[expr].kind {
-        ExprKind::Name(symbol) => Some(symbol),
-        _ => None,
-    }
-}
-
-/// The name of which an expression is the contents.
-pub(crate) fn contents_of(module: &Module, expr: ExprId) -> Option<SymbolId> {
-    match &module[expr].kind {
-        ExprKind::Fetch(place) if place.position == Bits::Const(0) => name_of(module, place.address),
-        _ => None,
-    }
-}
-
-/// The name at whose address, or at a constant distance from it, an address lies.
-pub(crate) fn segment_of(module: &Module, address: ExprId) -> Option<SymbolId> {
-    match module[address].kind {
-        ExprKind::Binary(BinaryOp::Add, base, offset)
-            if matches!(module[offset].kind, ExprKind::Const(_)) =>
-        {
-            name_of(module, base)
-        }
-        _ => name_of(module, address),
-    }
-}
-
-pub(crate) fn storage_of(module: &Module, symbol: SymbolId) -> Option<Storage> {
-    match module[symbol].kind {
-        SymbolKind::Temporary { storage, .. } => Some(storage),
-        _ => None,
     }
 }

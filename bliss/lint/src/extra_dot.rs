@@ -3,7 +3,8 @@
 use bliss_front::tree::{Bits, ExprId, ExprKind, ExternalKind, Module, PlaceForm, Storage, SymbolKind};
 use vms_source::Diagnostic;
 
-use crate::evidence::{Evidence, contents_of, is_below_memory, storage_of};
+use crate::evidence::Evidence;
+use crate::patterns::{contents_of, is_below_memory};
 use crate::roles::Use;
 
 pub(crate) fn check(module: &Module, evidence: &Evidence, used: &Use) -> Option<Diagnostic> {
@@ -50,7 +51,7 @@ fn non_address(module: &Module, evidence: &Evidence, address: ExprId) -> Option<
             let variable = contents_of(module, address)?;
             let facts = evidence.of(variable);
             let is_own_local = matches!(
-                storage_of(module, variable)?,
+                module[variable].storage()?,
                 Storage::Local | Storage::StackLocal | Storage::Register(None)
             );
             let only_numbers = facts.assignments > 0

@@ -11,6 +11,7 @@ mod linkage;
 mod low_bit;
 mod missing_dot;
 mod no_value;
+mod patterns;
 mod roles;
 mod unset;
 

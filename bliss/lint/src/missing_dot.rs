@@ -8,7 +8,8 @@ use bliss_front::tree::{Bits, ExprId, ExprKind, Module, Place, PlaceForm, Shape,
 use vms_source::Diagnostic;
 
 use crate::datum::{Datum, Kind};
-use crate::evidence::{Evidence, Facts, Holds, is_number, name_of, storage_of};
+use crate::evidence::{Evidence, Facts, Holds};
+use crate::patterns::{is_number, name_of};
 use crate::roles::{Role, Use};
 
 pub(crate) fn check(module: &Module, evidence: &Evidence, used: &Use) -> Option<Diagnostic> {
@@ -128,7 +129,7 @@ impl Judge<'_> {
     }
 
     fn is_allocated(&self) -> bool {
-        self.datum.symbol.is_some_and(|symbol| storage_of(self.module, symbol).is_some())
+        self.datum.symbol.is_some_and(|symbol| self.module[symbol].storage().is_some())
     }
 
     fn as_text(&self, length: Option<ExprId>) -> bool {

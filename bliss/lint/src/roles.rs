@@ -148,10 +148,7 @@ impl Walk<'_> {
     }
 
     fn truth(&self, test: ExprId) -> Option<bool> {
-        match self.module[test].kind {
-            ExprKind::Const(value) => Some(value & 1 == 1),
-            _ => None,
-        }
+        self.module.constant(test).map(|value| value & 1 == 1)
     }
 
     fn place(&mut self, place: &Place, role: Role) {

@@ -7,7 +7,7 @@
 use bliss_front::tree::{Action, ExprId, ExprKind, Module, Place, Storage, SymbolId, SymbolKind};
 use vms_source::{Diagnostic, Span};
 
-use crate::evidence::segment_of;
+use crate::patterns::segment_of;
 
 pub(crate) fn check(module: &Module, found: &mut Vec<Diagnostic>) {
     let mut walk = Walk {

@@ -1,6 +1,6 @@
 //! Variables that are tied to registers, and the rules that keep them safe (manual 10.7 to 10.9, 13.7).
 
-use bliss_front::tree::{Linkage, LinkageKind, Signature, Storage, SymbolId, SymbolKind};
+use bliss_front::tree::{Linkage, LinkageKind, Signature, Storage, SymbolId};
 use bliss_ir::machine::MachineOp;
 use bliss_ir::{Op, Output, Register, RegisterSet, Value};
 use vms_source::{Diagnostic, Span};
@@ -14,7 +14,7 @@ const GENERAL: RegisterSet = RegisterSet(0x0FFF);
 impl Lowering<'_, '_> {
     /// The register that a name is tied to. A REGISTER with no number is left to the allocator.
     pub(crate) fn register_of(&self, symbol: SymbolId) -> Option<Register> {
-        match self.storage(symbol)? {
+        match self.tree[symbol].storage()? {
             Storage::Register(number) => number.map(Register),
             Storage::GlobalRegister(number)
             | Storage::ExternalRegister(number)
@@ -30,7 +30,7 @@ impl Lowering<'_, '_> {
     }
 
     pub(crate) fn note_register_name(&mut self, symbol: SymbolId) {
-        if let Some(Storage::MachineRegister(number)) = self.storage(symbol)
+        if let Some(Storage::MachineRegister(number)) = self.tree[symbol].storage()
             && self.tree[symbol].used
         {
             self.named.insert(Register(number));
@@ -65,7 +65,7 @@ impl Lowering<'_, '_> {
     /// Brings a register variable into scope.
     pub(crate) fn pin(&mut self, symbol: SymbolId, register: Register) {
         let (declared, number) = (&self.tree[symbol], register.0);
-        match self.storage(symbol) {
+        match self.tree[symbol].storage() {
             Some(Storage::MachineRegister(_)) => return,
             Some(Storage::ExternalRegister(_)) => self.imported.insert(register),
             _ if self.linkage().not_used >> number & 1 == 1 => {
@@ -197,13 +197,6 @@ impl Lowering<'_, '_> {
     }
 
     fn is_shared(&self, symbol: SymbolId) -> bool {
-        matches!(self.storage(symbol), Some(Storage::GlobalRegister(_) | Storage::ExternalRegister(_)))
-    }
-
-    fn storage(&self, symbol: SymbolId) -> Option<Storage> {
-        match self.tree[symbol].kind {
-            SymbolKind::Temporary { storage, .. } => Some(storage),
-            _ => None,
-        }
+        matches!(self.tree[symbol].storage(), Some(Storage::GlobalRegister(_) | Storage::ExternalRegister(_)))
     }
 }

@@ -20,9 +20,6 @@ use crate::names::{DeclId, Meaning};
 use crate::parse::Parser;
 use crate::tree::{AddressingMode, LinkageId, ListingEventKind, SymbolId};
 
-/// The types that the source of a library may have.
-const SOURCE_TYPES: [&str; 4] = ["R32", "REQ", "B32", "BLI"];
-
 /// A name that a library declares.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct LibraryName {
@@ -211,6 +208,6 @@ impl Parser<'_> {
 
 /// The file beside a library that has the same name and the type of a source.
 fn source_beside(library: &Path) -> Option<std::path::PathBuf> {
-    let types = SOURCE_TYPES.iter().flat_map(|kind| [kind.to_ascii_lowercase(), (*kind).to_owned()]);
+    let types = crate::REQUIRE_TYPES.iter().flat_map(|kind| [kind.to_ascii_lowercase(), (*kind).to_owned()]);
     types.map(|kind| library.with_extension(kind)).find(|source| source.is_file())
 }

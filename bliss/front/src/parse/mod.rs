@@ -11,6 +11,7 @@ mod binding;
 mod block;
 mod build;
 mod call;
+mod constant;
 mod control;
 mod cursor;
 mod data;

@@ -187,7 +187,6 @@ impl Parser<'_> {
         let body = self.in_mode(Mode::default(), Self::expression_or_null);
         self.close_block();
         self.exits = outer_exits;
-        let parent = outer.as_ref().map(|outer| outer.symbol);
         let enable = std::mem::replace(&mut self.routine, outer).and_then(|routine| routine.enable);
         if let (Some(enable), Ok(body)) = (&enable, body)
             && !self.is_block(body)
@@ -195,16 +194,7 @@ impl Parser<'_> {
             self.error("enable", enable.span, NOT_OUTERMOST);
         }
         let end = self.cursor.last;
-        self.module.routines.push(Routine {
-            symbol,
-            parent,
-            inputs,
-            outputs,
-            body: body?,
-            enable,
-            switches,
-            end,
-        });
+        self.module.routines.push(Routine { symbol, inputs, outputs, body: body?, enable, switches, end });
         Ok(())
     }
 

@@ -11,7 +11,10 @@ use crate::tree::{AddressingMode, CodeSwitches, LinkageId, ListOptions, ListingE
 /// What SWITCHES and PSECT set until the end of their block.
 #[derive(Clone)]
 pub(crate) struct Switches {
+    /// Only %SWITCHES reads these three.
+    safe: bool,
     unames: bool,
+    zip: bool,
     pub(super) code_switches: CodeSwitches,
     /// These two are `None` until set, so that a library can leave them to its user.
     pub(super) external: Option<AddressingMode>,
@@ -29,8 +32,10 @@ pub(crate) struct Switches {
 impl Default for Switches {
     fn default() -> Self {
         Self {
+            safe: true,
             unames: false,
-            code_switches: CodeSwitches { errs: true, optimize: true, safe: true, zip: false },
+            zip: false,
+            code_switches: CodeSwitches { errs: true, optimize: true },
             external: None,
             linkage: None,
             nonexternal: AddressingMode::WordRelative,
@@ -213,9 +218,9 @@ impl Parser<'_> {
         match toggle {
             Toggle::Errs => &mut self.switches.code_switches.errs,
             Toggle::Optimize => &mut self.switches.code_switches.optimize,
-            Toggle::Safe => &mut self.switches.code_switches.safe,
+            Toggle::Safe => &mut self.switches.safe,
             Toggle::Unames => &mut self.switches.unames,
-            Toggle::Zip => &mut self.switches.code_switches.zip,
+            Toggle::Zip => &mut self.switches.zip,
             Toggle::Code => &mut self.module.code,
             Toggle::Debug => &mut self.module.debug,
         }

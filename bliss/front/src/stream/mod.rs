@@ -14,6 +14,7 @@ mod expand;
 mod functions;
 mod literal;
 mod punctuation;
+mod strings;
 
 use std::cell::Cell;
 use std::ops::Range;
@@ -28,8 +29,6 @@ use crate::lexeme::{Atom, Key, Lexeme, ScanFault, Scanner, Token};
 use crate::limits;
 use crate::parse::Parser;
 use crate::tree::ListingEventKind;
-
-const REQUIRE_TYPES: [&str; 4] = ["R32", "REQ", "B32", "BLI"];
 
 pub(crate) struct Macro {
     pub(crate) name: Arc<str>,
@@ -261,7 +260,7 @@ impl Parser<'_> {
         } else if self.stream.macro_depth > 0 {
             let message = "a file cannot be required during the expansion of a macro";
             self.give_up(Diagnostic::error("require-in-macro", message).at(span));
-        } else if let Some(file) = self.context.load_included(specification, &REQUIRE_TYPES, span) {
+        } else if let Some(file) = self.context.load_included(specification, crate::REQUIRE_TYPES, span) {
             let start = self.context.sources.file(file).start();
             self.note_event(span, || ListingEventKind::Require(Span::new(start, start)));
             self.open_file(file);

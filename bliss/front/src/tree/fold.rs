@@ -61,7 +61,7 @@ impl Relation {
 
 impl LinkValue {
     /// Whether `test` is true of any symbol in the value.
-    pub fn any_symbol(&self, test: &impl Fn(SymbolId) -> bool) -> bool {
+    pub(crate) fn any_symbol(&self, test: &impl Fn(SymbolId) -> bool) -> bool {
         match self {
             Self::Const(_) => false,
             Self::Symbol { symbol, .. } => test(*symbol),

@@ -95,8 +95,6 @@ impl LinkageId {
 pub struct Routine {
     /// A [`SymbolKind::Routine`].
     pub symbol: SymbolId,
-    /// The routine in whose body this one is declared. Its locals are out of reach.
-    pub parent: Option<SymbolId>,
     /// The input formals, each [`Storage::Formal`].
     pub inputs: Vec<SymbolId>,
     /// The output formals, each [`Storage::Formal`]; the linkage has a register for each.
@@ -125,8 +123,6 @@ pub struct CodeSwitches {
     /// False under NOERRS, which silences warnings.
     pub errs: bool,
     pub optimize: bool,
-    pub safe: bool,
-    pub zip: bool,
 }
 
 /// A program section (manual 18.1).

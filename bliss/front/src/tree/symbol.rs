@@ -24,6 +24,16 @@ pub struct Symbol {
     pub routine: Option<SymbolId>,
 }
 
+impl Symbol {
+    /// Where it lives, if it is temporary data.
+    pub fn storage(&self) -> Option<Storage> {
+        match self.kind {
+            SymbolKind::Temporary { storage, .. } => Some(storage),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum SymbolKind {
     /// OWN or GLOBAL data, or a PLIT.
@@ -166,7 +176,7 @@ pub enum Shape {
 
 impl Shape {
     /// The shape of a name with no attributes.
-    pub const FULLWORD: Shape = Shape::Scalar { size: 4, signed: false };
+    pub(crate) const FULLWORD: Shape = Shape::Scalar { size: 4, signed: false };
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -176,7 +186,7 @@ pub struct StructureShape {
     pub kind: StructureKind,
     /// The structure's size in bytes, if its allocation actuals give one.
     pub size: Option<u32>,
-    /// For BLOCK and BLOCKVECTOR, the names of the FIELD attribute that have four components.
+    /// The names of the FIELD attribute whose places are constant, if a debugger is to be told.
     pub fields: Vec<FieldShape>,
 }
 
