@@ -1,6 +1,7 @@
 //! Tests of the front end alone. The language itself is tested by programs that run.
 
 mod damage;
+mod defaults;
 mod expansion;
 mod library;
 mod stops;
