@@ -145,6 +145,9 @@ struct Expansion {
     kind: &'static str,
     name: Arc<str>,
     call: Span,
+    /// These two are kept, so that nothing need walk a long chain of calls.
+    outermost_call: Span,
+    depth: u32,
 }
 
 /// One step from a place toward the user's own line that led there.
@@ -190,7 +193,8 @@ impl SourceMap {
         name: impl Into<Arc<str>>,
         call: Span,
     ) -> ExpansionId {
-        self.expansions.push(Expansion { kind, name: name.into(), call });
+        let (outermost_call, depth) = (self.outermost(call), self.depth(call) + 1);
+        self.expansions.push(Expansion { kind, name: name.into(), call, outermost_call, depth });
         ExpansionId(self.expansions.len() as u32)
     }
 
@@ -236,11 +240,13 @@ impl SourceMap {
     }
 
     /// The outermost call that led to `span`, or `span` itself if it was read straight from a file.
-    pub fn outermost(&self, mut span: Span) -> Span {
-        while let Some(call) = self.call_site(span) {
-            span = call;
-        }
-        span
+    pub fn outermost(&self, span: Span) -> Span {
+        self.expansion(span.expansion).map_or(span, |expansion| expansion.outermost_call)
+    }
+
+    /// How many calls led to `span`.
+    pub fn depth(&self, span: Span) -> u32 {
+        self.expansion(span.expansion).map_or(0, |expansion| expansion.depth)
     }
 
     /// The first character in `span` that Latin-1 lacks. In a string it deserves a warning, since it takes several bytes.
@@ -255,7 +261,7 @@ impl SourceMap {
     pub(crate) fn chain(&self, mut span: Span) -> Vec<ChainLink> {
         let mut chain = Vec::new();
         loop {
-            let link = if let Some(Expansion { kind, name, call }) = self.expansion(span.expansion) {
+            let link = if let Some(Expansion { kind, name, call, .. }) = self.expansion(span.expansion) {
                 ChainLink { description: format!("in the expansion of {kind} {name}"), span: *call }
             } else if let Some(SourceFile { name, included_at: Some(at), .. }) = self.file_of(span) {
                 ChainLink { description: format!("in {name}, which is read from here"), span: *at }

@@ -61,7 +61,9 @@ impl Parser<'_> {
     }
 
     fn check_recursion(&mut self, definition: &Rc<Macro>, span: Span) -> Parse<()> {
-        if self.stream.macro_depth >= limits::MACRO_DEPTH {
+        // A call at the very end of a body is read when that body's frame is already gone.
+        let depth = self.stream.macro_depth.max(self.context.sources.depth(span));
+        if depth >= limits::MACRO_DEPTH {
             let message = format!("macro calls nest more than {} deep", limits::MACRO_DEPTH);
             let diagnostic = Diagnostic::error("macro-depth", message)
                 .at(self.stream.root_call)

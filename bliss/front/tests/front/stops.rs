@@ -114,6 +114,8 @@ fn macro_depth() {
     };
     assert_eq!(parse(&counting(4_000)).reports(&[]).literal("A"), 4_000);
     parse(&counting(6_000)).reports(&["macro-depth"]);
+    // The search for a bracket after the inner call ends the outer one.
+    parse("KEYWORDMACRO k = k %; LITERAL a = k;").reports(&["macro-depth"]);
 }
 
 #[test]
