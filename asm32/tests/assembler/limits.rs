@@ -15,6 +15,7 @@ fn runaway_macros_stop() {
     let long_comment = "x".repeat(100_000);
     refused(&format!(".REPEAT 2000000000\n;{long_comment}\n.ENDR"), "more than 256 MiB");
     assert!(assemble(".REPEAT 2000000000\n.ENDR").is_ok());
+    refused(".REPEAT 2000000000\n.FYTE 1\n.ENDR", "have recurred 1000 times");
 }
 
 #[test]

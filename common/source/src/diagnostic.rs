@@ -7,6 +7,8 @@ use crate::Span;
 /// Past this many, further errors are dropped: nobody reads them, and a damaged file can give millions.
 const MAX_ERRORS: usize = 100;
 const MAX_OTHER_MESSAGES: usize = 1000;
+/// A repeat block can make one error millions of times, and each may cost a search for a suggestion.
+const MAX_REPEATED_ERRORS: usize = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
@@ -129,6 +131,7 @@ pub struct Diagnostics {
     seen: FxHashSet<(Span, Option<String>, String)>,
     errors: usize,
     others: usize,
+    repeated_errors: usize,
 }
 
 impl Diagnostics {
@@ -155,6 +158,9 @@ impl Diagnostics {
         }
         let key = (diagnostic.span, diagnostic.details.file.clone(), diagnostic.message.clone());
         if diagnostic.severity != Severity::Note && !self.seen.insert(key) {
+            if diagnostic.severity == Severity::Error {
+                self.count_repeated_error();
+            }
             return;
         }
         *count += 1;
@@ -165,6 +171,16 @@ impl Diagnostics {
         self.list.push(diagnostic);
     }
 
+    fn count_repeated_error(&mut self) {
+        self.repeated_errors += 1;
+        if self.repeated_errors == MAX_REPEATED_ERRORS {
+            let message = format!(
+                "these errors have recurred {MAX_REPEATED_ERRORS} times; later ones may not be shown"
+            );
+            self.list.push(Diagnostic::new(Severity::Note, "too-many-messages", message));
+        }
+    }
+
     pub fn has_errors(&self) -> bool {
         self.errors > 0
     }
@@ -173,9 +189,9 @@ impl Diagnostics {
         self.errors
     }
 
-    /// Whether further errors would be dropped, so that a tool may as well stop.
+    /// Whether there are so many errors that a tool may as well stop.
     pub fn is_full(&self) -> bool {
-        self.errors > MAX_ERRORS
+        self.errors > MAX_ERRORS || self.repeated_errors >= MAX_REPEATED_ERRORS
     }
 
     pub fn is_empty(&self) -> bool {
