@@ -174,3 +174,24 @@ fn a_linkage_that_leaves_too_few_registers_is_refused() {
         .stderr_has("routine ADD leaves too few registers");
     assert!(!sandbox.exists("m.obj"));
 }
+
+#[test]
+fn a_pointer_that_is_zero_serves_as_a_zero() {
+    let routine = "(p : bytes) = f (1 + (IF .p NEQ 0 THEN .p [4, 0, 16, 0] ELSE 0) * 3)";
+    small_code_has(routine, "MOVL 4(AP),R0; BEQL L; MOVZWL 4(R0),R0; MULL");
+}
+
+#[test]
+fn a_recursive_routine_takes_in_a_register_what_it_needs_only_before_its_calls() {
+    let search = "ROUTINE visit (p : bytes, key) =
+            (IF .p [8, 0, 32, 0] NEQ .key THEN visit (.p [0, 0, 32, 0], .key); f (.p); g (.p));
+        GLOBAL ROUTINE r (p, key) = visit (.p, .key);";
+    has("-O2", search, "CALLS #1,B^VISIT");
+    has("-Os", search, "CALLS #2,B^VISIT");
+}
+
+#[test]
+fn a_repeated_comparison_is_made_once() {
+    let routine = "(a, b) = IF .a EQL .b THEN 0 ELSE IF .a LSS .b THEN f (1, 7) ELSE g (2, 7)";
+    assert_eq!(code("-O2", &format!("GLOBAL ROUTINE r {routine};")).matches("CMPL").count(), 1);
+}

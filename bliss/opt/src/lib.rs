@@ -25,7 +25,7 @@ use bliss_ir::{Function, Goal, Module};
 
 use calls::inline::Inliner;
 use calls::summary::Summaries;
-use calls::{CallGraph, arguments, frames, unused};
+use calls::{CallGraph, arguments, frames, recursive, unused};
 use cost::Economy;
 use memory::statics::Statics;
 use pipeline::Pipeline;
@@ -53,6 +53,9 @@ pub fn optimise(module: &mut Module, goal: Goal) {
         }
         unused::remove_functions(module, &mut functions);
         frames::mark_private(module, &mut functions);
+    }
+    if goal == Goal::Speed {
+        recursive::run(module, &mut functions);
     }
     module.functions = functions;
     if goal != Goal::Plain {

@@ -6,7 +6,7 @@ use crate::calls::summary::{self, Summary};
 use crate::calls::tail;
 use crate::facts::{self, Ranges};
 use crate::flow::{short_circuit, switch, thread, tidy, truth};
-use crate::late::{exits, reload, sink, steps};
+use crate::late::{exits, reload, sink, steps, tested};
 use crate::loops::unroll::{self, Extent};
 use crate::loops::{addresses, has_cycle, hoist, idioms, induction, rotate, scalars};
 use crate::memory::{loads, stores};
@@ -120,6 +120,7 @@ impl<'a> Pipeline<'a> {
             self.remove_dead_code();
         }
         self.tidy();
+        self.pass("tested values", |function, _, _| tested::run(function));
         facts::record_ranges(self.function, &self.ranges);
         self.compact();
     }

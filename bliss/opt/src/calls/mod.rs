@@ -3,6 +3,7 @@
 pub(crate) mod arguments;
 pub(crate) mod frames;
 pub(crate) mod inline;
+pub(crate) mod recursive;
 pub(crate) mod summary;
 pub(crate) mod tail;
 pub(crate) mod unused;

@@ -6,3 +6,4 @@ pub(crate) mod exits;
 pub(crate) mod reload;
 pub(crate) mod sink;
 pub(crate) mod steps;
+pub(crate) mod tested;

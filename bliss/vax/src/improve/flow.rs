@@ -87,6 +87,16 @@ pub(super) fn hoist(routine: &mut Routine, goal: Goal) {
         let sides = [block.successors[0], block.successors[1]];
         let is_own = |side: BlockId| predecessors[side].len() == 1 && side > id;
         let test = &block.insts[block.exit_start()..];
+        // A comparison that repeats the one before it costs nothing, unless something comes between.
+        if let ([before], [compare, _]) = (&predecessors[id][..], &block.insts[..])
+            && routine.blocks[*before]
+                .insts
+                .iter()
+                .nth_back(1)
+                .is_some_and(|last| last.key() == compare.key())
+        {
+            continue;
+        }
         let may_move = |inst: &Inst| {
             inst.kind == Kind::Plain
                 && (goal == Goal::Size || !inst.may_signal())
