@@ -5,7 +5,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use vax_encode::{Expr, Width};
 use vms_formats::object::LinkRequest;
-use vms_source::{Context, Diagnostic, FileId, Span, latin1_to_string};
+use vms_source::{Context, Diagnostic, FileId, SourceFile, Span, latin1_to_string};
 
 use crate::debug::DebugNotes;
 use crate::directives::{Conditional, SavedPsect};
@@ -48,6 +48,9 @@ fn assemble_module(
     if !assembler.is_abandoned {
         assembler.resolve();
     }
+    if !assembler.header.has_end && assembler.context.diagnostics.error_count() == errors_before {
+        assembler.context.report(missing_end(assembler.context.sources.file(file)));
+    }
     let listing = assembler.listing.as_ref().map(|listing| listing.print(&assembler).into_bytes());
     let is_sound = assembler.context.diagnostics.error_count() == errors_before;
     let object = is_sound.then(|| assembler.object(file)).transpose().unwrap_or_else(|fault| {
@@ -55,6 +58,13 @@ fn assemble_module(
         None
     });
     (Output { object, listing }, assembler.reader.next_module)
+}
+
+fn missing_end(file: &SourceFile) -> Diagnostic {
+    let end = file.start() + file.text().len() as u32;
+    Diagnostic::warning("missing-end", "the source has no .END")
+        .at(Span::new(end, end))
+        .help("is the file cut short?")
 }
 
 pub(crate) struct Assembler<'a> {
@@ -104,6 +114,7 @@ pub(crate) struct Header {
     pub(crate) name: Option<String>,
     pub(crate) title: String,
     pub(crate) ident: Option<String>,
+    pub(crate) has_end: bool,
     pub(crate) transfer: Option<(Expr, Span)>,
     pub(crate) link_requests: Vec<LinkRequest>,
     /// From `.OBJECT_NAME`.

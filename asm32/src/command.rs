@@ -13,6 +13,7 @@ const WARNINGS: &[&str] = &[
     "division-by-zero",
     "duplicate-message",
     "long-name",
+    "missing-end",
     "psect-conflict",
     "truncated",
     "user-warning",

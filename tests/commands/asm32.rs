@@ -71,7 +71,7 @@ fn the_last_library_named_is_searched_first() {
 #[test]
 fn a_bad_library_is_named() {
     let sandbox = Sandbox::new();
-    sandbox.write("main.mar", ".LIBRARY /GONE/\nA\nB\n").write("plain.mar", "NOP\n");
+    sandbox.write("main.mar", ".LIBRARY /GONE/\nA\nB\n").write("plain.mar", "NOP\n.END\n");
     let outcome = sandbox.run("asm32 main.mar");
     outcome.exits_with(1).stderr_has("main.mar:1:10").stderr_has("GONE");
     assert!(!outcome.stderr.contains("unknown-operator"));
@@ -98,7 +98,7 @@ fn an_error_shows_its_distance_and_macro_chain_and_leaves_no_object() {
 #[test]
 fn warnings_can_be_silenced_or_made_errors() {
     let sandbox = Sandbox::new();
-    sandbox.write("cut.mar", ".BYTE 300\n");
+    sandbox.write("cut.mar", ".BYTE 300\n.END\n");
     sandbox.run("asm32 cut.mar").succeeds().stderr_has("warning[truncated]");
     sandbox.run("asm32 cut.mar -W no-truncated").is_quiet();
     sandbox.run("asm32 cut.mar -W error -o strict.obj").exits_with(1);
@@ -110,7 +110,7 @@ fn the_listing_has_bytes_symbols_and_psects() {
     let sandbox = Sandbox::new();
     let source = "\
 .TITLE DEMO\n.PSECT DATA, LONG\n.MACRO PAIR N\n.BYTE N\n.BYTE N+1\n.ENDM\nSIZE = 16\nTABLE:: PAIR 1\n.LONG FAR, SIZE\n\
-.SHOW EXPANSIONS\nPAIR 5\n.NOSHOW CONDITIONALS\n.IF NE 0\nSKIPPED\n.ENDC\n.NLIST\nHIDDEN = 1\n.LIST\n";
+.SHOW EXPANSIONS\nPAIR 5\n.NOSHOW CONDITIONALS\n.IF NE 0\nSKIPPED\n.ENDC\n.NLIST\nHIDDEN = 1\n.LIST\n.END\n";
     sandbox.write("demo.mar", source).run("asm32 demo.mar --list demo.lis").is_quiet();
     let listing = sandbox.read_text("demo.lis");
     let lines: Vec<_> =
@@ -133,7 +133,8 @@ fn the_listing_has_bytes_symbols_and_psects() {
 #[test]
 fn suppression_holds_for_the_symbols_defined_under_it() {
     let sandbox = Sandbox::new();
-    let source = "EARLY = 1\n.ENABLE SUPPRESSION\nSPARE = 2\nUSED = 3\n.DISABLE SUPPRESSION\nLATE = USED\n";
+    let source =
+        "EARLY = 1\n.ENABLE SUPPRESSION\nSPARE = 2\nUSED = 3\n.DISABLE SUPPRESSION\nLATE = USED\n.END\n";
     sandbox.write("a.mar", source).run("asm32 a.mar --list a.lis").is_quiet();
     let listing = sandbox.read_text("a.lis");
     let is_listed = |name| listing.lines().any(|line| line.starts_with(name));
@@ -144,7 +145,7 @@ fn suppression_holds_for_the_symbols_defined_under_it() {
 fn the_depfile_names_libraries_and_prefixes() {
     let sandbox = Sandbox::new();
     sandbox
-        .write("main.mar", ".LIBRARY /my macros.mar/\n")
+        .write("main.mar", ".LIBRARY /my macros.mar/\n.END\n")
         .write("my macros.mar", ".MACRO M\n.ENDM\n")
         .write("p.mar", "");
     sandbox.run("asm32 main.mar --prefix p.mar --depfile main.d").is_quiet();
@@ -158,9 +159,22 @@ fn the_depfile_names_libraries_and_prefixes() {
 #[test]
 fn a_flag_that_names_one_output_refuses_several_inputs() {
     let sandbox = Sandbox::new();
-    sandbox.write("a.mar", "NOP").write("b.msg", ".FACILITY B, 1\nONE <one>/ERROR");
+    sandbox.write("a.mar", "NOP\n.END").write("b.msg", ".FACILITY B, 1\nONE <one>/ERROR");
     sandbox.run("asm32 a.mar b.msg -o both.obj").exits_with(2);
     sandbox.run("asm32 a.mar b.msg").is_quiet();
     vmscheck(&sandbox, &["a.obj", "b.obj"]);
     sandbox.run("asm32 b.msg --list -").stdout_has("0801800A      2 ONE <one>/ERROR");
+}
+
+#[test]
+fn a_source_that_is_cut_short_draws_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("cut.mar", "\t.LONG 1\n\t.LONG 2\n").write("empty.mar", "");
+    sandbox.run("asm32 cut.mar").succeeds().stderr_has("warning[missing-end]").stderr_has("cut.mar:2");
+    sandbox
+        .run("asm32 -W error empty.mar")
+        .exits_with(1)
+        .stderr_has("error[missing-end]")
+        .stderr_has("empty.mar");
+    assert!(!sandbox.exists("empty.obj"));
 }

@@ -70,6 +70,7 @@ impl Assembler<'_> {
             return Err(error.help("take .END out of the prefix file"));
         }
         self.reader.end_module();
+        self.header.has_end = true;
         let start = cursor.mark();
         if !cursor.at_end() {
             self.header.transfer = Some((self.expression(cursor)?, cursor.span(start)));

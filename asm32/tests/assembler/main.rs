@@ -6,11 +6,13 @@ mod limits;
 mod object;
 
 use vms_formats::object::{Command, Module, StreamKind};
-use vms_source::{Context, MessageFormat};
+use vms_source::{Context, FileSearch, MessageFormat, WarningPolicy};
 
 /// The object for a source, or the messages if there are any.
 fn assemble_as(name: &str, source: &str, options: &asm32::Options) -> Result<Module, String> {
-    let mut context = Context::default();
+    let mut policy = WarningPolicy::default();
+    policy.set("missing-end", None);
+    let mut context = Context::new(FileSearch::default(), policy);
     let file = context.sources.add_file(name, None, source.as_bytes(), None);
     match asm32::assemble(file, &mut context, options).object {
         Some(object) if context.diagnostics.is_empty() => {
