@@ -137,6 +137,12 @@ impl Dominators {
         self.nodes[block].first.wrapping_sub(node.first) < node.size
     }
 
+    /// The indices in the [preorder](Self::preorder) of the blocks that a block dominates.
+    pub fn subtree(&self, block: Block) -> std::ops::Range<u32> {
+        let node = self.nodes[block];
+        node.first..node.first + node.size
+    }
+
     /// The deepest block that dominates both.
     pub fn common(&self, mut first: Block, second: Block) -> Block {
         while !self.dominates(first, second) {

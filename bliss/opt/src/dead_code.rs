@@ -36,10 +36,11 @@ fn live_values(function: &Function) -> Table<Value, bool> {
     for block in function.blocks.values() {
         work.extend(block.body.iter().filter(|&&value| function.op(value).has_effect()));
         block.terminator.for_each_operand(|used| work.push(used));
-    }
-    while let Some(value) = work.pop() {
-        if !std::mem::replace(&mut live[value], true) {
-            function.op(value).for_each_operand(|used| work.push(used));
+        // A block at a time, while its instructions are still in the cache.
+        while let Some(value) = work.pop() {
+            if !std::mem::replace(&mut live[value], true) {
+                function.op(value).for_each_operand(|used| work.push(used));
+            }
         }
     }
     live

@@ -11,13 +11,13 @@ pub(crate) struct SsaBuilder<'a> {
     cfg: &'a Cfg,
     dominators: &'a Dominators,
     frontiers: Table<Block, SmallVec<[Block; 2]>>,
-    /// Each block's index in the preorder of the dominator tree.
-    numbers: Table<Block, u32>,
     /// The last variable for which each block was found to be a join.
     joined: Table<Block, u32>,
     variable: u32,
     /// The blocks that define the current variable, in preorder.
     sites: Vec<Site>,
+    /// Each index in the preorder at which the nearest dominating site changes, and that site.
+    spans: Vec<(u32, Option<usize>)>,
     initial: Value,
     name: Option<VariableId>,
     unfilled: Vec<(Block, Value)>,
@@ -39,9 +39,7 @@ impl<'a> SsaBuilder<'a> {
     pub(crate) fn new(function: &Function, cfg: &'a Cfg, dominators: &'a Dominators) -> Self {
         let mut frontiers: Table<Block, SmallVec<[Block; 2]>> =
             function.blocks.keys().map(|_| SmallVec::new()).collect();
-        let mut numbers = Table::filled(function.blocks.len(), 0);
-        for (number, &block) in dominators.preorder().iter().enumerate() {
-            numbers[block] = number as u32;
+        for &block in dominators.preorder() {
             let stop = dominators.parent(block);
             for &from in cfg.predecessors(block) {
                 let mut runner = Some(from);
@@ -57,10 +55,10 @@ impl<'a> SsaBuilder<'a> {
             cfg,
             dominators,
             frontiers,
-            numbers,
             joined: Table::filled(function.blocks.len(), 0),
             variable: 0,
             sites: Vec::new(),
+            spans: Vec::new(),
             initial: Value::default(),
             name: None,
             unfilled: Vec::new(),
@@ -86,29 +84,45 @@ impl<'a> SsaBuilder<'a> {
                 }
             }
         }
-        self.sites.sort_unstable_by_key(|site| (self.numbers[site.block], site.join));
+        self.sites.sort_unstable_by_key(|site| (self.dominators.subtree(site.block).start, site.join));
         self.sites.dedup_by(|later, earlier| {
             let same = later.block == earlier.block;
             earlier.join |= same;
             same
         });
-        for index in 1..self.sites.len() {
-            self.sites[index].parent = self.dominating(Some(index - 1), self.sites[index].block);
-        }
+        self.nest_sites();
     }
 
-    fn dominating(&self, mut site: Option<usize>, block: Block) -> Option<usize> {
-        while let Some(index) =
-            site.filter(|&index| !self.dominators.dominates(self.sites[index].block, block))
-        {
-            site = self.sites[index].parent;
+    fn nest_sites(&mut self) {
+        self.spans.clear();
+        let mut open = None;
+        for index in 0..self.sites.len() {
+            let start = self.dominators.subtree(self.sites[index].block).start;
+            self.sites[index].parent = self.close_sites(open, start);
+            open = Some(index);
+            self.spans.push((start, open));
         }
-        site
+        self.close_sites(open, u32::MAX);
+    }
+
+    /// Ends the spans of a site and of those above it that do not reach `position`, and returns the
+    /// first that does.
+    fn close_sites(&mut self, mut open: Option<usize>, position: u32) -> Option<usize> {
+        while let Some(Site { block, parent, .. }) = open.map(|index| self.sites[index]) {
+            let end = self.dominators.subtree(block).end;
+            if position < end {
+                break;
+            }
+            self.spans.push((end, parent));
+            open = parent;
+        }
+        open
     }
 
     fn nearest(&self, block: Block) -> Option<usize> {
-        let after = self.sites.partition_point(|site| self.numbers[site.block] <= self.numbers[block]);
-        self.dominating(after.checked_sub(1), block)
+        let position = self.dominators.subtree(block).start;
+        let after = self.spans.partition_point(|&(start, _)| start <= position);
+        self.spans[..after].last()?.1
     }
 
     /// The variable's value at the start of a block.
