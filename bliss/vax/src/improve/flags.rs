@@ -26,8 +26,11 @@ pub(super) fn reuse(routine: &mut Routine, may_reorder: bool) {
         let block = &routine.blocks[id];
         let [.., compare, branch] = &block.insts[..] else { continue };
         let Some(condition) = opcodes::condition_of(branch.op) else { continue };
-        let is_repeatable = compare.operands.iter().all(|operand| !operand.steps() && !operand.is_volatile());
-        if is_relied_on[id] || compare.kind != Kind::Plain || !is_comparison(compare.op) || !is_repeatable {
+        if is_relied_on[id]
+            || compare.kind != Kind::Plain
+            || !is_comparison(compare.op)
+            || !is_repeatable(compare)
+        {
             continue;
         }
         let at = block.exit_start();
@@ -118,11 +121,16 @@ impl Search<'_> {
     }
 }
 
-/// Whether the instruction changes neither the condition codes nor anything else.
+/// Whether the instruction changes neither the condition codes nor anything else. What was read before a
+/// volatile access must be read again after it.
 fn is_transparent(inst: &Inst) -> bool {
     let is_branch = opcodes::reads_flags(inst.op)
         || matches!(inst.op, Opcode::BRB | Opcode::BBS | Opcode::BBC | Opcode::BLBS | Opcode::BLBC);
-    inst.kind == Kind::Elided || is_branch && !inst.operands.iter().any(Operand::steps)
+    inst.kind == Kind::Elided || is_branch && is_repeatable(inst)
+}
+
+fn is_repeatable(inst: &Inst) -> bool {
+    inst.operands.iter().all(|operand| !operand.steps() && !operand.is_volatile())
 }
 
 /// What the condition codes are known to say.
