@@ -85,8 +85,8 @@ fn and_below(bits: u32) -> u32 {
 
 fn demanded_bits(function: &Function) -> Table<Value, u32> {
     let mut demanded = Table::filled(function.values.len(), 0);
-    let mut work: Vec<Value> =
-        function.instructions().filter(|&value| function.op(value).has_effect()).collect();
+    // A load or a division needs its true operands even if none of its bits matter, or it may trap.
+    let mut work: Vec<Value> = function.instructions().collect();
     for block in function.blocks.values() {
         block.terminator.for_each_operand(|used| {
             demanded[used] = ALL;

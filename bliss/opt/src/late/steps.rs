@@ -49,6 +49,10 @@ pub(crate) fn run(function: &mut Function) -> bool {
 
 fn place(function: &mut Function, block: Block, step: Value, is_carried: bool) -> bool {
     let (pointer, distance) = function.offset_form(step);
+    // The late passes can leave a sum with zero, which the cursor would never have to make.
+    if distance == 0 {
+        return false;
+    }
     let touch = |access: Value| {
         let (address, size) = address_of(function.op(access))?;
         let (base, offset) = function.offset_form(address);
