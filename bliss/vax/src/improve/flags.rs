@@ -29,7 +29,7 @@ pub(super) fn reuse(routine: &mut Routine, may_reorder: bool) {
         if is_relied_on[id]
             || compare.kind != Kind::Plain
             || !is_comparison(compare.op)
-            || !is_repeatable(compare)
+            || !compare.has_repeatable_operands()
         {
             continue;
         }
@@ -126,11 +126,7 @@ impl Search<'_> {
 fn is_transparent(inst: &Inst) -> bool {
     let is_branch = opcodes::reads_flags(inst.op)
         || matches!(inst.op, Opcode::BRB | Opcode::BBS | Opcode::BBC | Opcode::BLBS | Opcode::BLBC);
-    inst.kind == Kind::Elided || is_branch && is_repeatable(inst)
-}
-
-fn is_repeatable(inst: &Inst) -> bool {
-    inst.operands.iter().all(|operand| !operand.steps() && !operand.is_volatile())
+    inst.kind == Kind::Elided || is_branch && inst.has_repeatable_operands()
 }
 
 /// What the condition codes are known to say.

@@ -49,8 +49,7 @@ fn tests(blocks: &[Block], id: BlockId) -> Vec<Test> {
     };
     let condition = if stay == 0 { condition } else { condition.negated() };
     let readings = [(first, condition, second), (second, condition.swapped(), first)];
-    let is_usable =
-        compare.kind == Kind::Plain && !compare.is_volatile() && !first.steps() && !second.steps();
+    let is_usable = compare.kind == Kind::Plain && compare.has_repeatable_operands();
     readings
         .into_iter()
         .filter(|_| is_usable)

@@ -149,6 +149,11 @@ impl Inst {
         self.operands.iter().any(Operand::is_volatile)
     }
 
+    /// Whether its operands may be evaluated again, or not at all, with no effect.
+    pub(crate) fn has_repeatable_operands(&self) -> bool {
+        !self.is_volatile() && !self.operands.iter().any(Operand::steps)
+    }
+
     /// Calls `visit` for each time that a register is read or written.
     #[inline]
     pub(crate) fn visit_registers(&self, mut visit: impl FnMut(Reg, Role)) {
